@@ -1,0 +1,140 @@
+"""The regularised incomplete gamma functions P(a, x) and Q(a, x), and their inverse.
+
+The point is given as `log_ratio` = ln(x/a). That stays finite at shape 0.01, where x underflows,
+and keeps its digits at shape 10⁶, where x hardly differs from a. The smaller tail comes from a
+series or a quadrature of fixed length, so ordinary differentiation gives every derivative in
+both arguments, and no lane waits for another.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.custom_derivatives import SymbolicZero
+
+from jaxrel._numerics.elementary import expm1, log, log1p, log_complement
+from jaxrel._numerics.lanes import branch, shortcut
+from jaxrel._numerics.log_gamma import log_gamma_kernel
+from jaxrel._numerics.normal import rough_normal_quantile
+from jaxrel._numerics.quadrature import gauss_legendre
+from jaxrel._numerics.roots import find_root
+from jaxrel._numerics.sums import weighted_sum
+
+# The series serves x up to the shape, clipped to this range. Its last term is then below 1e-17.
+_SERIES_RANGE = (1.1, 6.0)
+_SERIES_TERMS = 32
+_DEPTH = 38.0  # the quadrature stops where the integrand has fallen by e⁻³⁸ = 3e-17
+_NODES = 32
+# The largest whole shape that takes the Poisson sum. In float32, e⁻ˣ underflows at x = 87, where
+# this shape's upper tail is 5e-12.
+_POISSON_TERMS = 32
+
+
+class GammaTails(NamedTuple):
+    """ln P, ln Q, and ln(xᵃe⁻ˣ/(Γ(a)Q)), which is free of the cancellation in that quotient."""
+
+    log_lower: Array
+    log_upper: Array
+    log_hazard: Array
+
+
+@jax.jit
+def gamma_tails(a: Array, log_ratio: Array) -> GammaTails:
+    """Both tails on the log scale, each to a relative 1e-12 or so, for finite `log_ratio`."""
+    near_zero = a * jnp.exp(log_ratio) <= jnp.clip(a, *_SERIES_RANGE)
+    is_lower = near_zero | (log_ratio < 0)
+    log_relative = log(branch(near_zero, _series, _quadrature, a, log_ratio))
+    kernel = log_gamma_kernel(a, log_ratio)
+    direct = kernel + log_relative
+    other = log_complement(direct)
+    return GammaTails(
+        jnp.where(is_lower, direct, other),
+        jnp.where(is_lower, other, direct),
+        jnp.where(is_lower, kernel - other, -log_relative),
+    )
+
+
+def _series(a: Array, log_ratio: Array) -> Array:
+    """P over the kernel: Σ xʲ/(a(a + 1)…(a + j))."""
+    x = a * jnp.exp(log_ratio)
+
+    def horner(total: Array, j: Array) -> tuple[Array, None]:
+        return 1 + total * x / (a + j), None
+
+    indices = jnp.arange(_SERIES_TERMS, 0, -1, dtype=x.dtype)
+    return lax.scan(horner, jnp.ones_like(x), indices, unroll=4)[0] / a
+
+
+def _quadrature(a: Array, log_ratio: Array) -> Array:
+    """The tail away from the mode over the kernel: ∫ exp(-fall(y)) dy, y = |ln(t/x)|."""
+    side = jnp.where(log_ratio < 0, -1.0, 1.0)
+    x, slope = a * jnp.exp(log_ratio), side * a * expm1(log_ratio)
+
+    def fall(y: Array, side: Array, x: Array, slope: Array) -> Array:
+        return slope * y + x * (expm1(side * y) - side * y)
+
+    # The fall is convex, so Newton's method from the root of its parabola ends just past _DEPTH.
+    reach = 2 * _DEPTH / (slope + jnp.hypot(slope, jnp.sqrt(2 * _DEPTH) * jnp.sqrt(x)))
+    reach = jnp.where(side > 0, jnp.minimum(reach, log1p((_DEPTH + a * reach) / x)), reach)
+    for _ in range(2):
+        reach -= (fall(reach, side, x, slope) - _DEPTH) / (slope + side * x * expm1(side * reach))
+    reach = lax.stop_gradient(reach)
+
+    nodes, weights = gauss_legendre(_NODES)
+    falls = fall(reach[..., None] * nodes, side[..., None], x[..., None], slope[..., None])
+    return reach * weighted_sum(jnp.exp(-falls), weights)
+
+
+@jax.jit
+def gamma_inverse(a: Array, log_lower: Array, log_upper: Array) -> Array:
+    """The `log_ratio` at which the tails have these logs, both finite."""
+    z = rough_normal_quantile(log_lower, log_upper)
+    wilson_hilferty = 3 * log(jnp.maximum(1 - 1 / (9 * a) + z / (3 * jnp.sqrt(a)), 0.0))
+    least = (log_lower + lax.lgamma(a + 1)) / a - log(a)  # P ≤ xᵃ/Γ(a + 1)
+    most = log1p(jnp.sqrt(-2 * log_upper / a) - log_upper / a)  # Chernoff's bound on Q
+
+    def excess(log_ratio: Array) -> Array:
+        tails = gamma_tails(a, log_ratio)
+        return (tails.log_lower - log_lower) - (tails.log_upper - log_upper)
+
+    start = jnp.clip(wilson_hilferty, least, most)
+    return find_root(excess, start, scale=lax.rsqrt(jnp.maximum(a, 1.0)))
+
+
+@jax.custom_jvp
+def gamma_lower(a: Array, x: Array) -> Array:
+    """P(a, x) to an absolute 1e-15 or so, for finite x ≥ 0; far quicker for a small whole shape."""
+    whole = (a == jnp.floor(a)) & (a <= _POISSON_TERMS)
+    return shortcut(whole, _poisson_sum(a, x), _general_lower, a, x)
+
+
+def _poisson_sum(a: Array, x: Array) -> Array:
+    """1 - e⁻ˣ Σ xʲ/j!, over j < a."""
+    first = total = jnp.exp(-x)
+    for j in range(_POISSON_TERMS - 1, 0, -1):
+        total = first + total * (x * jnp.where(j < a, 1 / j, 0.0))
+    return 1 - total
+
+
+def _log_ratio(a: Array, x: Array) -> Array:
+    return log(jnp.maximum(x / a, jnp.finfo(x.dtype).tiny))
+
+
+def _general_lower(a: Array, x: Array) -> Array:
+    return jnp.where(x == 0, 0.0, jnp.exp(gamma_tails(a, _log_ratio(a, x)).log_lower))
+
+
+def _gamma_lower_jvp(primals: tuple[Array, Array], tangents: Any) -> tuple[Array, Array]:
+    (a, x), (a_dot, x_dot) = primals, tangents
+    value = gamma_lower(a, x)
+    change = jnp.zeros_like(value)
+    if not isinstance(x_dot, SymbolicZero):
+        log_ratio = _log_ratio(a, x)
+        change += x_dot * jnp.exp(log_gamma_kernel(a, log_ratio) - log_ratio) / a
+    if not isinstance(a_dot, SymbolicZero):  # the Poisson sum says nothing about this one
+        change += a_dot * jax.jvp(lambda a: _general_lower(a, x), (a,), (jnp.ones_like(a),))[1]
+    return value, change
+
+
+gamma_lower.defjvp(_gamma_lower_jvp, symbolic_zeros=True)

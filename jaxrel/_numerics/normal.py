@@ -1,0 +1,71 @@
+"""The standard normal tail and its inverse, to full precision however far out."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.scipy.special import ndtri
+
+from jaxrel._numerics.elementary import log, log1p, log_complement
+from jaxrel._numerics.lanes import branch
+from jaxrel._numerics.log_gamma import HALF_LOG_2PI
+from jaxrel._numerics.roots import find_root
+
+# From z = 8, where erfc is still far from underflow in float32, Laplace's continued fraction
+# reaches 1e-16 in 14 terms.
+_FAR = 8.0
+_FRACTION_TERMS = 14
+
+
+def normal_log_density(z: Array) -> Array:
+    """ln φ(z)."""
+    return -z * z / 2 - HALF_LOG_2PI
+
+
+def _far_log_hazard(z: Array) -> Array:
+    fraction = z
+    for term in range(_FRACTION_TERMS, 0, -1):
+        fraction = z + term / fraction
+    return log(fraction)
+
+
+def _near_log_tail(z: Array) -> Array:
+    def tail(z: Array) -> Array:
+        return lax.erfc(z / math.sqrt(2)) / 2
+
+    return branch(z > 0, lambda z: log(tail(z)), lambda z: log1p(-tail(-z)), z)
+
+
+@jax.jit
+def normal_log_tail(z: Array) -> Array:
+    """ln(1 - Φ(z))."""
+    return branch(z > _FAR, lambda z: normal_log_density(z) - _far_log_hazard(z), _near_log_tail, z)
+
+
+@jax.jit
+def normal_log_hazard(z: Array) -> Array:
+    """ln(φ(z)/(1 - Φ(z)))."""
+    return branch(z > _FAR, _far_log_hazard, lambda z: normal_log_density(z) - _near_log_tail(z), z)
+
+
+def rough_normal_quantile(log_lower: Array, log_upper: Array) -> Array:
+    """The z with these log tails, well enough to start a solver."""
+    depth = -jnp.minimum(log_lower, log_upper)
+    asymptote = jnp.sqrt(2 * depth - log(4 * jnp.pi * depth))
+    distance = jnp.where(depth < _FAR**2, -ndtri(jnp.exp(-depth)), asymptote)
+    return jnp.where(log_lower < log_upper, -distance, distance)
+
+
+@jax.jit
+def normal_inverse_log_tail(log_upper: Array) -> Array:
+    """The z at which ln(1 - Φ(z)) is `log_upper`."""
+    log_lower = log_complement(log_upper)
+    side = jnp.where(log_lower < log_upper, -1.0, 1.0)
+    smaller = jnp.where(side < 0, log_lower, log_upper)
+    start = rough_normal_quantile(log_lower, log_upper)
+    return find_root(
+        lambda z: side * (smaller - normal_log_tail(side * z)),
+        start,
+        scale=jnp.maximum(jnp.abs(start), 1),
+    )

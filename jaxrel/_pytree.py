@@ -1,0 +1,82 @@
+"""The base of every object that passes through `jit`, `vmap` and `grad`."""
+
+import dataclasses
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
+
+import jax
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+
+Numbers: TypeAlias = ArrayLike | Sequence[Any]
+"""A number, an array, or anything that NumPy reads as one."""
+
+
+def static(**options: Any) -> Any:
+    """Declare a field that belongs to a pytree's structure, not to its leaves."""
+    return dataclasses.field(metadata={"static": True}, **options)
+
+
+class Node:
+    """Every subclass is a frozen dataclass and a pytree."""
+
+    if TYPE_CHECKING:
+
+        def __init__(self, *args: Any, **kwargs: Any) -> None: ...
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        dataclasses.dataclass(frozen=True, eq=False, repr=False)(cls)
+        fields = cls._fields()
+        fixed = [field.name for field in fields if field.metadata.get("static")]
+        children = [field.name for field in fields if field.name not in fixed]
+        keys = [jax.tree_util.GetAttrKey(name) for name in children]
+
+        def flatten(node: Node) -> tuple[list[Any], tuple[Any, ...]]:
+            values = node.__dict__
+            return [values[name] for name in children], tuple(values[name] for name in fixed)
+
+        def flatten_with_keys(node: Node) -> tuple[list[tuple[Any, Any]], tuple[Any, ...]]:
+            values, structure = flatten(node)
+            return list(zip(keys, values, strict=True)), structure
+
+        def unflatten(structure: tuple[Any, ...], values: Iterable[Any]) -> Node:
+            # JAX fills pytrees with cotangents and placeholders, which must not meet validation.
+            return cls._unchecked(**dict(zip(children + fixed, (*values, *structure), strict=True)))
+
+        jax.tree_util.register_pytree_with_keys(cls, flatten_with_keys, unflatten, flatten)
+
+    @classmethod
+    def _fields(cls) -> tuple[dataclasses.Field[Any], ...]:
+        return dataclasses.fields(cls)  # type: ignore[arg-type]
+
+    @classmethod
+    def _unchecked(cls, **values: Any) -> Self:
+        """Build from all the fields, without validation."""
+        node = object.__new__(cls)
+        node.__dict__.update(values)
+        return node
+
+    def _replace(self, **changes: Any) -> Self:
+        """Copy with some fields changed, without validation."""
+        return self._unchecked(**self.__dict__ | changes)
+
+    def __repr__(self) -> str:
+        shown = (f"{field.name}={getattr(self, field.name)}" for field in self._fields())
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def float_leaves(tree: Any) -> list[jax.Array]:
+    """The leaves that can hold a NaN or carry a gradient."""
+    leaves = jax.tree.leaves(tree)
+    return [leaf for leaf in leaves if jnp.issubdtype(jnp.result_type(leaf), jnp.floating)]
+
+
+def batch_shape(tree: Any) -> tuple[int, ...]:
+    """The shape to which all the leaves broadcast."""
+    return jnp.broadcast_shapes(*map(jnp.shape, jax.tree.leaves(tree)))
+
+
+def is_traced(tree: Any) -> bool:
+    """Whether a JAX transformation is following any of the leaves."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
