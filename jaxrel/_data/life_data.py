@@ -1,0 +1,230 @@
+"""`LifeData`: rows of failures and removals, however they were censored."""
+
+import enum
+from collections.abc import Iterable
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxrel._errors import DataError, Verdict, checked, require_rows, require_type, require_valid
+from jaxrel._numerics.sums import weighted_sum
+from jaxrel._parameters import COUNT, NONNEGATIVE, positive_integer, require_broadcast
+from jaxrel._pytree import Node, Numbers, static
+
+
+class Censoring(enum.Enum):
+    """What ended observation, which decides which results are exact. Listed from most to least."""
+
+    FAILURE = 0
+    """Units left only at failures, by a plan fixed beforehand: complete, Type-II, progressive."""
+    TIME = 1
+    """The clock, or chance, ended observation."""
+    INTERVAL = 2
+    """Some failures are known only to lie between two inspections."""
+    EXPOSURE = 3
+    """Only the totals of failures and of time are known."""
+
+
+class LifeData(Node):
+    """The rows of a life test, along the last axis; any leading axes index stacked datasets.
+
+    In each row, `failed` units failed at `time`, or somewhere in (`start`, `time`] if `start` is
+    earlier, and `removed` units were withdrawn alive at `time`. `entry` is the age at which they
+    came under observation. Rows come in any order. A row with no units is padding.
+
+    >>> data = LifeData.progressive([0.19, 0.78, 0.96], removals=[0, 2, 3])
+    >>> int(data.failures), int(data.units)
+    (3, 8)
+    """
+
+    time: Array
+    failed: Array
+    removed: Array
+    start: Array | None = None
+    entry: Array | None = None
+    censoring: Censoring = static(default=None)
+
+    def __post_init__(self) -> None:
+        if self.censoring is None:
+            self.__dict__["censoring"] = (
+                Censoring.TIME if self.start is None else Censoring.INTERVAL
+            )
+        require_type("censoring", self.censoring, Censoring, "jaxrel.Censoring.TIME")
+        self.__dict__.update(_general(self.time, self.failed, self.removed, self.start, self.entry))
+
+    @staticmethod
+    @checked
+    def complete(times: Numbers) -> "LifeData":
+        """Every unit failed."""
+        return _build(Censoring.FAILURE, _columns(times=times)[0], 1, 0)
+
+    @staticmethod
+    @checked
+    def type2(times: Numbers, n: Numbers) -> "LifeData":
+        """The first failures among `n` units; the rest were withdrawn at the last of them."""
+        (times,), n = _columns(times=times), jnp.asarray(n, float)
+        require_broadcast("the datasets", times=times.shape[:-1], n=n.shape)
+        m = times.shape[-1]
+        message = f"n must be a whole number, at least the {m} failures, not {{n}}"
+        enough = require_valid(COUNT.contains(n - m), message, n=n)
+        is_last = jnp.arange(m) == jnp.argmax(times, axis=-1, keepdims=True)
+        times = times * enough.mark(1.0)[..., None]
+        return _build(Censoring.FAILURE, times, 1, is_last * (n[..., None] - m))
+
+    @staticmethod
+    @checked
+    def progressive(times: Numbers, removals: Numbers) -> "LifeData":
+        """Progressive Type-II: `removals[i]` survivors were withdrawn at the failure `times[i]`."""
+        times, removals = _columns(times=times, removals=removals)
+        return _build(Censoring.FAILURE, times, 1, removals)
+
+    @staticmethod
+    @checked
+    def right_censored(times: Numbers, failed: Numbers, counts: Numbers = 1) -> "LifeData":
+        """At each time `counts` units failed, if `failed` is 1, or were still running, if 0."""
+        times, failed, counts = _columns(times=times, failed=failed, counts=counts)
+        message = "failed must be 0 or 1, not {failed}"
+        is_flag = require_rows((failed == 0) | (failed == 1), message, failed=failed)
+        verdict = is_flag & _require_counts("counts", counts)
+        return _build(Censoring.TIME, verdict.mark(times), counts * failed, counts * (1 - failed))
+
+    @staticmethod
+    @checked
+    def intervals(start: Numbers, end: Numbers, counts: Numbers = 1) -> "LifeData":
+        """`counts` units failed in each (`start`, `end`].
+
+        An end of ∞ is right censoring, a start of -∞ (or 0, for a positive lifetime) is left
+        censoring, and equal ends are an exact time.
+        """
+        start, end, counts = _columns(start=start, end=end, counts=counts)
+        running = end == jnp.inf
+        time = _require_counts("counts", counts).mark(jnp.where(running, start, end))
+        failed, removed = jnp.where(running, 0, counts), jnp.where(running, counts, 0)
+        return _build(Censoring.INTERVAL, time, failed, removed, start)
+
+    @staticmethod
+    @checked
+    def exposures(failures: Numbers, exposure: Numbers) -> "LifeData":
+        """Totals alone, for the exponential model. Arrays make stacked datasets, one a group.
+
+        They are held as the two rows that have the same likelihood: all the failures at time 0,
+        and one unit withdrawn at `exposure`.
+        """
+        require_broadcast("the totals", failures=jnp.shape(failures), exposure=jnp.shape(exposure))  # type: ignore[arg-type]
+        counts, exposure = jnp.asarray(failures, float), NONNEGATIVE.check("exposure", exposure)
+        exposure = require_valid(
+            (exposure > 0) | (COUNT.check("failures", counts) == 0), "failures with no exposure"
+        ).mark(exposure)
+        time, failed = exposure[..., None] * jnp.arange(2), counts[..., None] * (1 - jnp.arange(2))
+        return _build(Censoring.EXPOSURE, time, failed, jnp.arange(2))
+
+    @staticmethod
+    def stack(datasets: Iterable["LifeData"]) -> "LifeData":
+        """Pad datasets to one length and join them along a new leading axis, ready for `vmap`."""
+        datasets = list(datasets)
+        for data in datasets:
+            require_type("each dataset", data, LifeData, "LifeData.complete(times)")
+        shapes = {data.time.shape[:-1] for data in datasets}
+        if len(shapes) != 1:
+            raise DataError("stack needs one or more datasets, all with the same leading axes")
+        rows = max(data.time.shape[-1] for data in datasets)
+        padded = [data.pad(rows) for data in datasets]
+
+        def joined(name: str, fills: list[Array]) -> Array | None:
+            columns = [getattr(data, name) for data in padded]
+            if all(column is None for column in columns):
+                return None
+            return jnp.stack([f if c is None else c for c, f in zip(columns, fills, strict=True)])
+
+        times = [data.time for data in padded]
+        always = [jnp.full_like(times[0], -jnp.inf)] * len(times)
+        return LifeData._unchecked(
+            **{name: joined(name, times) for name in ("time", "failed", "removed", "start")},
+            entry=joined("entry", always),
+            censoring=max((data.censoring for data in datasets), key=lambda kind: kind.value),
+        )
+
+    def pad(self, rows: int) -> "LifeData":
+        """The same data in `rows` rows. Datasets of one length share their compiled programs."""
+        extra = positive_integer("rows", rows) - self.time.shape[-1]
+        if extra < 0:
+            raise DataError(f"cannot pad {self.time.shape[-1]} rows to {rows}")
+        widths = [(0, 0)] * (self.time.ndim - 1) + [(0, extra)]
+        columns = {name: value for name, value in vars(self).items() if hasattr(value, "shape")}
+        return self._replace(**{name: jnp.pad(value, widths) for name, value in columns.items()})
+
+    @property
+    def failures(self) -> Array:
+        """The number of units that failed."""
+        return weighted_sum(self.failed, jnp.ones(self.failed.shape[-1]))
+
+    @property
+    def units(self) -> Array:
+        """The number of units, failed or not."""
+        return jnp.sum(self.failed + self.removed, axis=-1)
+
+    @property
+    def _occupied(self) -> Array:
+        """The rows that are not padding. A row with a bad count is one, so its NaN is seen."""
+        return (self.failed != 0) | (self.removed != 0)
+
+
+def _columns(**columns: Numbers) -> list[Array]:
+    """Float arrays of rows. A scalar stands for every row, but a column of one row does not."""
+    arrays = {name: jnp.asarray(column, float) for name, column in columns.items()}
+    lengths = {name: array.shape[-1] for name, array in arrays.items() if array.ndim}
+    if len(set(lengths.values())) > 1:
+        listed = ", ".join(f"{name} has {length}" for name, length in lengths.items())
+        raise DataError(f"the columns differ in length: {listed}")
+    if 0 in lengths.values():
+        raise DataError("there are no rows of data")
+    shapes = {name: jnp.atleast_1d(array).shape for name, array in arrays.items()}
+    shape = require_broadcast("the columns", **shapes)
+    return [jnp.broadcast_to(array, shape) for array in arrays.values()]
+
+
+def _require_counts(name: str, counts: Array) -> Verdict:
+    message = f"{name} must be {COUNT.description}, not {{count}}"
+    return require_rows(COUNT.contains(counts), message, count=counts)
+
+
+def _build(censoring: Censoring, *columns: Numbers) -> LifeData:
+    return LifeData._unchecked(**_validated(*columns), censoring=censoring)
+
+
+def _validated(
+    time: Numbers,
+    failed: Numbers,
+    removed: Numbers,
+    start: Numbers | None = None,
+    entry: Numbers | None = None,
+) -> dict[str, Array | None]:
+    """The fields of a `LifeData`, with NaN for the time of a bad row.
+
+    The counts are left alone, so that under `vmap` a scheme's stay the same for the whole batch.
+    """
+    optional = {"start": start, "entry": entry}
+    given = {name: column for name, column in optional.items() if column is not None}
+    time, failed, removed, *others = _columns(time=time, failed=failed, removed=removed, **given)
+    extra = dict(zip(given, others, strict=True))
+    padding = (failed == 0) & (removed == 0)
+
+    verdict = _require_counts("the number failed", failed)
+    verdict &= _require_counts("the number removed", removed)
+    verdict &= require_rows(
+        padding | jnp.isfinite(time), "the time is missing or not finite ({time})", time=time
+    )
+    for name, column in extra.items():
+        message = f"the {name} ({{value}}) is missing, or later than the time ({{time}})"
+        verdict &= require_rows(padding | (column <= time), message, value=column, time=time)
+    if len(extra) == 2:
+        verdict &= require_rows(
+            (failed == 0) | (extra["start"] == time) | (extra["entry"] < time),
+            "the failure interval ends at the entry ({time}), so it was never observed",
+            time=time,
+        )
+    fields = {"time": verdict.mark(time), "failed": failed, "removed": removed, **extra}
+    return {"start": None, "entry": None, **fields}
+
+
+_general = checked(_validated)

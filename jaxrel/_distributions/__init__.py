@@ -1,0 +1,1 @@
+"""The base class, a module for each family, and the likelihood."""

@@ -1,0 +1,219 @@
+"""`Distribution`: everything about a lifetime, derived from its cumulative hazard."""
+
+import functools
+import math
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxrel._distributions import numerical
+from jaxrel._errors import answer, checked, require_valid
+from jaxrel._numerics.draws import standard_exponential
+from jaxrel._numerics.elementary import expm1, log, log1p, log_complement
+from jaxrel._numerics.lanes import masked
+from jaxrel._parameters import FRACTION, NUMBER, REAL, Parametrised, require_broadcast
+from jaxrel._pytree import Numbers, batch_shape
+
+# What a family may override for accuracy or speed. All of them follow from its cumulative hazard.
+_DERIVED = (
+    "_inverse_formula",
+    "_mean_formula",
+    "_log_hazard_formula",
+    "_log_cdf_formula",
+    "_log_prob_formula",
+    "_scaled",
+    "_power",
+    "_has_constant_hazard",
+)
+# The methods that a family writes as bare formulas, and the names under which those are kept.
+_FORMULAS = {
+    "cumulative_hazard": "_cumulative_formula",
+    "inverse_cumulative_hazard": "_inverse_formula",
+    "mean_life": "_mean_formula",
+}
+
+
+class Distribution(Parametrised):
+    """A lifetime distribution: an immutable pytree whose parameters broadcast.
+
+    A family declares its parameters and writes `cumulative_hazard` for times inside its support:
+
+    >>> import jaxrel as rel
+    >>> class LinearHazard(rel.Distribution):
+    ...     initial: Array = rel.positive(time_power=-1)
+    ...     slope: Array = rel.positive(time_power=-2)
+    ...
+    ...     def cumulative_hazard(self, t):
+    ...         return self.initial * t + self.slope * t**2 / 2
+    >>> print(f"{LinearHazard(0.1, 0.02).life(0.5):.4f}")
+    4.7116
+
+    It may also write `inverse_cumulative_hazard` and `mean_life`, which are otherwise found
+    numerically, and `support`. Conversion, checks, compilation and times outside the support are
+    handled here, for those three formulas too.
+    """
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if "cumulative_hazard" in vars(cls):  # a new law: a parent's shortcuts no longer hold
+            for name in set(_DERIVED) - set(vars(cls)):
+                setattr(cls, name, vars(Distribution)[name])
+            for name in set(_FORMULAS) - set(vars(cls)):
+                setattr(cls, name, vars(Distribution)[name])
+        for name, private in _FORMULAS.items():
+            formula = vars(cls).get(name, vars(Distribution)[name])
+            if formula is not vars(Distribution)[name]:
+                setattr(cls, private, formula)
+                setattr(cls, name, _public(cls, name, formula))
+
+    @property
+    def support(self) -> tuple[ArrayLike, ArrayLike]:
+        """The least and greatest possible lifetimes."""
+        return 0.0, math.inf
+
+    @checked
+    def cumulative_hazard(self, t: Any) -> Array:
+        """H(t) = -ln R(t)."""
+        return self._ask(Distribution._cumulative, NUMBER.check("t", t))
+
+    @checked
+    def inverse_cumulative_hazard(self, h: Any) -> Array:
+        """The time at which the cumulative hazard reaches `h`."""
+        h = jnp.asarray(h, float)
+        h = require_valid(h >= 0, "h must be zero or positive, not {h}", h=h).mark(h)
+        return self._ask(Distribution._inverse, h)
+
+    @checked
+    def mean_life(self) -> Array:
+        """The mean time to failure; `inf` if the tail is too heavy to have one."""
+        return answer(self._mean_formula(), self)
+
+    @checked
+    def log_reliability(self, t: Numbers) -> Array:
+        """ln R(t), accurate where R(t) underflows."""
+        return -self._ask(Distribution._cumulative, NUMBER.check("t", t))
+
+    @checked
+    def reliability(self, t: Numbers) -> Array:
+        """R(t), the probability of surviving past `t`."""
+        return jnp.exp(-self._ask(Distribution._cumulative, NUMBER.check("t", t)))
+
+    @checked
+    def cdf(self, t: Numbers) -> Array:
+        """The probability of failing by `t`."""
+        return -expm1(-self._ask(Distribution._cumulative, NUMBER.check("t", t)))
+
+    @checked
+    def hazard(self, t: Numbers) -> Array:
+        """The failure rate at `t` of the units that are still working."""
+        return jnp.exp(self._ask(Distribution._log_hazard, REAL.check("t", t)))
+
+    @checked
+    def log_prob(self, t: Numbers) -> Array:
+        """The log density."""
+        return self._ask(Distribution._log_prob, NUMBER.check("t", t))
+
+    @checked
+    def life(self, p: Numbers) -> Array:
+        """The time by which the fraction `p` has failed: the B10 life is `life(0.1)`."""
+        return self._ask(Distribution._inverse, -log1p(-FRACTION.check("p", p)))
+
+    def sample(self, key: Array, shape: int | Sequence[int] = ()) -> Array:
+        """Independent lifetimes, with `shape` in front of the parameters' own shape."""
+        leading = tuple(shape) if isinstance(shape, Sequence) else (operator.index(shape),)
+        return self.inverse_cumulative_hazard(
+            standard_exponential(key, leading + batch_shape(self))
+        )
+
+    def _ask(self, question: Callable[["Distribution", Array], Array], x: Array) -> Array:
+        require_broadcast("the question", argument=x.shape, parameters=batch_shape(self))
+        return answer(question(self, x), self, x)
+
+    # The functions below take any argument, raise nothing, and are what the library builds on.
+
+    def _cumulative(self, t: Array) -> Array:
+        lower, upper = self.support
+        outside = jnp.where(t <= lower, 0.0, jnp.inf)
+        return self._on_support("_cumulative_formula", t, (t <= lower) | (t >= upper), outside)
+
+    def _inverse(self, h: Array) -> Array:
+        end = jnp.where(h == 0, *self.support)
+        return self._on_support("_inverse_formula", h, (h == 0) | (h == jnp.inf), end)
+
+    def _log_cdf(self, t: Array) -> Array:
+        lower, upper = self.support
+        outside = jnp.where(t <= lower, -jnp.inf, 0.0)
+        return self._on_support("_log_cdf_formula", t, (t <= lower) | (t >= upper), outside)
+
+    def _log_hazard(self, t: Array) -> Array:
+        outside = jnp.where(t < self.support[1], -jnp.inf, jnp.inf)
+        return self._on_support("_log_hazard_formula", t, self._has_no_density(t), outside)
+
+    def _log_prob(self, t: Array) -> Array:
+        return self._on_support("_log_prob_formula", t, self._has_no_density(t), -jnp.inf)
+
+    def _has_no_density(self, t: Array) -> Array:
+        """Outside the support, or at a lower end where the formula is 0/0, as a lognormal's is."""
+        lower, upper = self.support
+        vanishes = jnp.isnan(self._log_hazard_at_lower_end())
+        return (t < lower) | (t >= upper) | ((t == lower) & (vanishes | (t == -jnp.inf)))
+
+    def _log_hazard_at_lower_end(self) -> Array:
+        frozen = lax.stop_gradient(self)
+        return frozen._log_hazard_formula(jnp.asarray(frozen.support[0], float))
+
+    def _on_support(self, formula: str, x: Array, outside: Array, otherwise: ArrayLike) -> Array:
+        return masked(~outside, getattr(type(self), formula), self, x, otherwise=otherwise)
+
+    # The formulas, for arguments inside the support.
+
+    def _cumulative_formula(self, t: Array) -> Array:
+        raise NotImplementedError(f"{type(self).__name__} must define cumulative_hazard(self, t)")
+
+    def _inverse_formula(self, h: Array) -> Array:
+        return numerical.invert(self._cumulative, h, *self.support)
+
+    def _mean_formula(self) -> Array:
+        return numerical.mean(self)
+
+    def _log_hazard_formula(self, t: Array) -> Array:
+        t = jnp.broadcast_to(t, jnp.broadcast_shapes(t.shape, batch_shape(self)))
+        return log(jax.jvp(self._cumulative_formula, (t,), (jnp.ones_like(t),))[1])
+
+    def _log_cdf_formula(self, t: Array) -> Array:
+        return log_complement(-self._cumulative_formula(t))
+
+    def _log_prob_formula(self, t: Array) -> Array:
+        return self._log_hazard_formula(t) - self._cumulative_formula(t)
+
+    def _scaled(self, factor: Array) -> "Distribution | None":
+        """The family's own member whose hazard is `factor` times this one's, if it has one."""
+        return None
+
+    @property
+    def _power(self) -> ArrayLike | None:
+        """β, if the cumulative hazard is proportional to t^β."""
+        return None
+
+    @property
+    def _has_constant_hazard(self) -> bool:
+        return False
+
+
+def _public(family: type, name: str, formula: Callable[..., Array]) -> Callable[..., Array]:
+    """The checked method of this name, for a family that has written its formula."""
+    method = vars(Distribution)[name]
+
+    @functools.wraps(method)
+    def public(self: Distribution, *args: Any, **kwargs: Any) -> Array:
+        if getattr(type(self), _FORMULAS[name]) is not formula:  # from a subclass, by super()
+            return formula(self, *args, **kwargs)
+        return method(self, *args, **kwargs)
+
+    public.__qualname__ = f"{family.__qualname__}.{name}"
+    return public

@@ -1,0 +1,128 @@
+"""The one censored likelihood, and the checks made when data meet a distribution."""
+
+import math
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxrel._data.life_data import Censoring, LifeData
+from jaxrel._distributions.base import Distribution
+from jaxrel._errors import DataError, checked, require_rows, require_type, require_valid
+from jaxrel._numerics.elementary import log_complement
+from jaxrel._numerics.lanes import branch, masked
+from jaxrel._numerics.sums import weighted_sum
+from jaxrel._parameters import require_broadcast
+from jaxrel._pytree import batch_shape, float_leaves
+
+
+def log_likelihood(distribution: Distribution, data: LifeData) -> Array:
+    """The log probability of the data, with no combinatorial constant.
+
+    A row adds ln f(time) for each exact failure, ln(F(time) - F(start)) for each failure in an
+    interval, ln R(time) for each removal, and -ln R(entry) for each of its units. Parameters
+    broadcast against the rows, so each row can have its own. Stacked data give one value a dataset.
+
+    >>> import jaxrel as rel
+    >>> data = rel.LifeData.right_censored([2.0, 3.0], failed=[1, 0])
+    >>> print(f"{rel.log_likelihood(rel.Exponential(0.5), data):.4f}")  # ln 0.5 - 0.5 * (2 + 3)
+    -3.1931
+    """
+    require_type("distribution", distribution, Distribution, "Weibull(2.0, 100.0)")
+    require_data(data)
+    return _log_likelihood(distribution, data)
+
+
+def require_data(data: LifeData) -> None:
+    """Refuse anything but `LifeData`, such as a bare list of times."""
+    require_type("data", data, LifeData, "LifeData.complete(times)")
+
+
+@checked
+def _log_likelihood(distribution: Distribution, data: LifeData) -> Array:
+    require_broadcast("the likelihood", rows=data.time.shape, parameters=batch_shape(distribution))
+    valid = supported_rows(distribution, data)
+    parameters = sum(float_leaves(distribution), jnp.zeros(()))
+    valid &= require_valid(~(data._occupied & jnp.isnan(parameters)), "a parameter is NaN").ok
+    failure, survival = unit_terms(distribution, data)
+    total = weighted_sum(failure, data.failed) + weighted_sum(survival, data.removed)
+    ok = jnp.all(valid, axis=-1) & ~jnp.isnan(total)
+    # A bad row's terms are constants, so its NaN would not reach the gradient by itself.
+    inputs = masked(data._occupied, jnp.add, parameters, data.time, otherwise=0.0).sum(axis=-1)
+    return require_valid(ok, "the likelihood is undefined at these parameters").mark(total, inputs)
+
+
+def unit_terms(distribution: Distribution, data: LifeData) -> tuple[Array, Array]:
+    """The log-likelihood of one failed unit and of one removed unit in each row; 0 if none."""
+    time, start, entry = data.time, data.start, data.entry
+    failed, removed = data.failed != 0, data.removed != 0
+    exact = failed if start is None else failed & ~(start < time)
+    failure = masked(exact, Distribution._log_prob, distribution, time, otherwise=0.0)
+    survival = -masked(removed, Distribution._cumulative, distribution, time, otherwise=0.0)
+    if start is not None:
+        start = start if entry is None else jnp.where(entry > start, entry, start)
+        failure = masked(
+            failed & ~exact, _log_interval, distribution, start, time, otherwise=failure
+        )
+    if entry is not None:
+        before = masked(
+            data._occupied, Distribution._cumulative, distribution, entry, otherwise=0.0
+        )
+        failure += jnp.where(failed, before, 0.0)
+        survival += jnp.where(removed, before, 0.0)
+    return failure, survival
+
+
+def _log_interval(distribution: Distribution, start: Array, end: Array) -> Array:
+    """ln(F(end) - F(start)), as a difference within the nearer tail."""
+
+    def difference(log_larger: Array, log_smaller: Array) -> Array:
+        gap = log_smaller - log_larger
+        return log_larger + masked(log_smaller > -jnp.inf, log_complement, gap, otherwise=0.0)
+
+    return branch(
+        distribution._cumulative(start) < math.log(2),
+        lambda law, start, end: difference(law._log_cdf(end), law._log_cdf(start)),
+        lambda law, start, end: difference(-law._cumulative(start), -law._cumulative(end)),
+        distribution,
+        start,
+        end,
+    )
+
+
+def supported_rows(distribution: Distribution, data: LifeData) -> Array:
+    """Require every row to be possible under the distribution, and say which are."""
+    family = type(distribution).__name__
+    if data.censoring is Censoring.EXPOSURE and not distribution._has_constant_hazard:
+        raise DataError(f"totals of exposure need the exponential model, not {family}")
+    time, (lower, upper) = data.time, distribution.support
+    padding, survived = ~data._occupied, data.failed == 0
+    exact = True if data.start is None else ~(data.start < time)
+    # A unit may be withdrawn before a threshold, though not at a negative age.
+    earliest = jnp.where(jnp.asarray(lower) < 0, -jnp.inf, 0.0)
+
+    conditions = [
+        (padding | jnp.isfinite(time), "the time is missing or not finite ({time})"),
+        (
+            padding | (time >= earliest),
+            "negative time ({time}); the model needs times of 0 or more",
+        ),
+        (survived | (time >= lower), "a failure at {time}, before the model's least life, {lower}"),
+        (
+            survived
+            | (time != lower)
+            | (exact & jnp.isfinite(distribution._log_hazard_at_lower_end())),
+            "a failure at time {time}, where the model's density is zero or infinite; "
+            "give it as an interval that ends at the first inspection",
+        ),
+        (
+            padding | (time < upper) | ((data.removed == 0) & ~jnp.asarray(exact)),
+            "a unit alive at {time}, the model's greatest life being {upper}",
+        ),
+    ]
+    if data.entry is not None:
+        born = (data.entry >= earliest) | (data.entry == -jnp.inf)
+        conditions.append((padding | born, "negative entry age; the model needs ages of 0 or more"))
+    valid = jnp.asarray(True)
+    for ok, message in conditions:
+        valid &= require_rows(ok, message, time=time, lower=lower, upper=upper).ok
+    return valid

@@ -1,0 +1,14 @@
+"""The logistic distribution."""
+
+from jax import Array
+
+from jaxrel._distributions.location_scale import LOGISTIC, LinearFamily
+
+
+class Logistic(LinearFamily):
+    """R(t) = 1/(1 + exp((t - mu)/sigma)), on the whole real line."""
+
+    _law = LOGISTIC
+
+    def mean_life(self) -> Array:
+        return self.mu

@@ -1,0 +1,31 @@
+"""The Lomax distribution."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxrel._distributions.base import Distribution
+from jaxrel._numerics.elementary import expm1, log, log1p
+from jaxrel._numerics.lanes import masked
+from jaxrel._parameters import positive
+
+
+class Lomax(Distribution):
+    """Pareto type II: R(t) = (1 + t/scale)^(-shape). The mean is finite for shape > 1."""
+
+    shape: Array = positive()
+    scale: Array = positive(time_power=1)
+
+    def cumulative_hazard(self, t: Array) -> Array:
+        return self.shape * log1p(t / self.scale)
+
+    def inverse_cumulative_hazard(self, h: Array) -> Array:
+        return self.scale * expm1(h / self.shape)
+
+    def mean_life(self) -> Array:
+        return masked(self.shape > 1, jnp.divide, self.scale, self.shape - 1, otherwise=jnp.inf)
+
+    def _log_hazard_formula(self, t: Array) -> Array:
+        return log(self.shape) - log(self.scale + t)
+
+    def _scaled(self, factor: Array) -> Distribution:
+        return self._replace(shape=self.shape * factor)

@@ -1,0 +1,86 @@
+"""The inverse and the mean of a distribution that gives only its cumulative hazard."""
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxrel._numerics.elementary import expm1, log
+from jaxrel._numerics.lanes import branch, masked, saturating
+from jaxrel._numerics.quadrature import Span, integrate
+from jaxrel._numerics.roots import find_root
+from jaxrel._pytree import batch_shape
+
+if TYPE_CHECKING:
+    from jaxrel._distributions.base import Distribution
+
+_DOUBLINGS = 24  # of the distance from the bulk, in search of the far tail
+
+
+def invert(
+    cumulative: Callable[[Array], Array], h: Array, lower: ArrayLike, upper: ArrayLike
+) -> Array:
+    """The time in (lower, upper) at which `cumulative` is h, for 0 < h < ∞."""
+
+    def time(x: Array) -> Array:
+        """Maps the reals onto the support, logarithmically toward either end."""
+        from_lower = branch(
+            jnp.isinf(upper),
+            lambda x, lower, _: lower + jnp.exp(x),
+            lambda x, lower, upper: lower + (upper - lower) * jax.nn.sigmoid(x),
+            x,
+            lower,
+            upper,
+        )
+        unbounded = branch(
+            jnp.isinf(upper), lambda x, _: jnp.sinh(x), lambda x, end: end - jnp.exp(-x), x, upper
+        )
+        return jnp.where(jnp.isinf(lower), unbounded, from_lower)
+
+    start = jnp.where((h > 0) & (h < jnp.inf), 0.0, jnp.nan)
+    # Nothing is known of the family's spread, which may be a tiny part of its location.
+    scale = jnp.finfo(h.dtype).eps ** 0.25
+    return time(find_root(lambda x: log(cumulative(time(x))) - log(h), start, scale))
+
+
+def mean(distribution: "Distribution") -> Array:
+    """origin + ∫ R(origin + x) dx - ∫ F(origin - x) dx, over ln x.
+
+    The origin is the support's lower end, or else the median. In ln x a power-law tail is an
+    exponential one, which `integrate` extrapolates exactly or finds to diverge.
+    """
+    shape = batch_shape(distribution)
+    frozen = lax.stop_gradient(distribution)
+    hazards = -jnp.log(jnp.array([0.5, 0.25, 0.1])).reshape(3, *[1] * len(shape))
+    median, quartile, decile = jnp.broadcast_to(frozen._inverse(hazards), (3, *shape))
+    lower = distribution.support[0]
+    origin = jnp.where(jnp.isinf(lower), median, lower)
+
+    def side(distribution: "Distribution", sign: Array, origin: Array, y: Array) -> Array:
+        return distribution._cumulative(origin + sign * jnp.exp(y))
+
+    def integrand(y: Array) -> tuple[Array, Array]:
+        hazard = saturating(side, distribution, sign, origin, y)
+        return jnp.where(sign > 0, 1.0, expm1(-hazard)), y - jnp.where(sign > 0, hazard, 0.0)
+
+    sign = jnp.array([1.0, -1.0]).reshape(2, *[1] * len(shape))
+    centre = jnp.broadcast_to(log(quartile - lax.stop_gradient(origin)), (2, *shape))
+    scale = log(decile - lax.stop_gradient(origin)) - centre
+    far = _far_tail(frozen, lax.stop_gradient(origin), centre, scale)
+    depth = -math.log(jnp.finfo(far.dtype).eps) * jnp.maximum(scale, 1)
+    sides = integrate(integrand, Span(centre - depth, centre, far, scale))
+    total = origin + jnp.sum(sides.factor * jnp.exp(sides.exponent), axis=0)
+    return masked(decile != jnp.inf, lambda total: total, total, otherwise=jnp.inf)
+
+
+def _far_tail(distribution: "Distribution", origin: Array, centre: Array, scale: Array) -> Array:
+    """The furthest ln x that can be used. An overflow in H must not pass for a tail's end."""
+    doublings = 2.0 ** jnp.arange(_DOUBLINGS).reshape(-1, *[1] * centre.ndim)
+    rungs = jnp.minimum(centre + scale * doublings, 0.9 * math.log(jnp.finfo(centre.dtype).max))
+    times = origin + jnp.exp(rungs)
+    usable = jnp.isfinite(distribution._cumulative(times)) | (times >= distribution.support[1])
+    return jnp.max(jnp.where(usable, rungs, centre + scale), axis=0)

@@ -1,0 +1,39 @@
+"""The Pareto distribution."""
+
+import math
+
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxrel._distributions.base import Distribution
+from jaxrel._numerics.elementary import log, log1p
+from jaxrel._numerics.lanes import masked
+from jaxrel._parameters import positive
+
+
+class Pareto(Distribution):
+    """R(t) = (t/minimum)^(-shape) from `minimum` on. The mean is finite for shape > 1."""
+
+    shape: Array = positive()
+    minimum: Array = positive(time_power=1)
+
+    @property
+    def support(self) -> tuple[ArrayLike, ArrayLike]:
+        return self.minimum, math.inf
+
+    def cumulative_hazard(self, t: Array) -> Array:
+        return self.shape * log1p((t - self.minimum) / self.minimum)
+
+    def inverse_cumulative_hazard(self, h: Array) -> Array:
+        return self.minimum * jnp.exp(h / self.shape)
+
+    def mean_life(self) -> Array:
+        product = self.minimum * self.shape
+        return masked(self.shape > 1, jnp.divide, product, self.shape - 1, otherwise=jnp.inf)
+
+    def _log_hazard_formula(self, t: Array) -> Array:
+        return log(self.shape) - log(t)
+
+    def _scaled(self, factor: Array) -> Distribution:
+        return self._replace(shape=self.shape * factor)

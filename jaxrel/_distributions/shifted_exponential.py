@@ -1,0 +1,37 @@
+"""The two-parameter exponential distribution."""
+
+import math
+
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxrel._distributions.base import Distribution
+from jaxrel._numerics.elementary import log
+from jaxrel._parameters import positive, real
+
+
+class ShiftedExponential(Distribution):
+    """No failure before `location`, then R(t) = exp(-(t - location)/scale)."""
+
+    location: Array = real(time_power=1)
+    scale: Array = positive(time_power=1)
+
+    @property
+    def support(self) -> tuple[ArrayLike, ArrayLike]:
+        return self.location, math.inf
+
+    def cumulative_hazard(self, t: Array) -> Array:
+        return (t - self.location) / self.scale
+
+    def inverse_cumulative_hazard(self, h: Array) -> Array:
+        return self.location + self.scale * h
+
+    def mean_life(self) -> Array:
+        return self.location + self.scale
+
+    def _log_hazard_formula(self, t: Array) -> Array:
+        return jnp.zeros_like(t) - log(self.scale)
+
+    def _scaled(self, factor: Array) -> Distribution:
+        return self._replace(scale=self.scale / factor)
