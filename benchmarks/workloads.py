@@ -1,0 +1,47 @@
+"""The benchmark workloads, written as a user would, through the public interface alone."""
+
+from collections.abc import Callable
+
+from jax import Array
+from numpy_baseline import LEVEL, MISSION, RATE, REMOVALS, WEIGHT, C
+
+import jaxrel as rel
+from jaxrel import losses
+
+QUESTIONS = {
+    "rate": lambda result: result.rate,
+    "reliability": lambda result: result.reliability(MISSION),
+    "hazard": lambda result: result.hazard(MISSION),
+}
+Columns = dict[tuple[str, str], Array]
+
+
+def risk_model() -> rel.ProportionalHazards:
+    """Lomax with a known scale of 1, so that the rate is its shape."""
+    return rel.ProportionalHazards(rel.Lomax(shape=1.0, scale=1.0))
+
+
+def risk_columns(data: rel.LifeData) -> Columns:
+    """Four estimates' squared errors, and the HPD interval's coverage and length."""
+    model = risk_model()
+    truth = model.distribution(RATE)
+    mle, umvue = model.mle(data), model.umvue(data)
+    posterior = model.posterior(data, model.empirical_prior(data))
+    columns = {}
+    for name, ask in QUESTIONS.items():
+        true, marginal = ask(truth), ask(posterior)
+        estimates = {"mle": ask(mle), "umvue": ask(umvue)}
+        for label, loss in [("squared", losses.SquaredError()), ("linex", losses.Linex(C))]:
+            balanced = losses.Balanced(loss, WEIGHT, target=estimates["mle"])
+            estimates[f"balanced_{label}"] = marginal.estimate(balanced)
+        columns |= {(name, label): (value - true) ** 2 for label, value in estimates.items()}
+        interval = marginal.hpd(LEVEL)
+        columns[name, "hpd_coverage"] = interval.covers(true)
+        columns[name, "hpd_length"] = interval.upper - interval.lower
+    return columns
+
+
+def risk_replicate() -> Callable[[Array], Columns]:
+    """One replicate of `risk`: draw a test, and analyse it."""
+    scheme, truth = rel.Scheme.progressive(REMOVALS), risk_model().distribution(RATE)
+    return lambda key: risk_columns(scheme.sample(key, truth))

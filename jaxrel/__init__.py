@@ -1,0 +1,72 @@
+"""Inference on lifetimes from censored data, as pure JAX functions."""
+
+from jaxrel import losses
+from jaxrel._data.life_data import Censoring, LifeData
+from jaxrel._distributions.base import Distribution
+from jaxrel._distributions.burr import BurrXII
+from jaxrel._distributions.exponential import Exponential
+from jaxrel._distributions.extreme_value import ExtremeValue
+from jaxrel._distributions.frechet import Frechet
+from jaxrel._distributions.gamma import Gamma
+from jaxrel._distributions.gompertz import Gompertz
+from jaxrel._distributions.likelihood import log_likelihood
+from jaxrel._distributions.log_logistic import LogLogistic
+from jaxrel._distributions.log_normal import LogNormal
+from jaxrel._distributions.logistic import Logistic
+from jaxrel._distributions.lomax import Lomax
+from jaxrel._distributions.normal import Normal
+from jaxrel._distributions.pareto import Pareto
+from jaxrel._distributions.rayleigh import Rayleigh
+from jaxrel._distributions.shifted_exponential import ShiftedExponential
+from jaxrel._distributions.weibull import Weibull
+from jaxrel._errors import DataError, NoEstimateError, Status
+from jaxrel._inference.limits import Guarantee, Interval, Limits
+from jaxrel._inference.marginal import Marginal
+from jaxrel._models.proportional_hazards.model import ProportionalHazards
+from jaxrel._models.proportional_hazards.priors import GammaPrior
+from jaxrel._parameters import positive, real
+from jaxrel._schemes import Scheme
+from jaxrel._simulation.configure import configure
+from jaxrel._simulation.mapping import batched, simulate
+from jaxrel._simulation.study import study
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BurrXII",
+    "Censoring",
+    "DataError",
+    "Distribution",
+    "Exponential",
+    "ExtremeValue",
+    "Frechet",
+    "Gamma",
+    "GammaPrior",
+    "Gompertz",
+    "Guarantee",
+    "Interval",
+    "LifeData",
+    "Limits",
+    "LogLogistic",
+    "LogNormal",
+    "Logistic",
+    "Lomax",
+    "Marginal",
+    "NoEstimateError",
+    "Normal",
+    "Pareto",
+    "ProportionalHazards",
+    "Rayleigh",
+    "Scheme",
+    "ShiftedExponential",
+    "Status",
+    "Weibull",
+    "batched",
+    "configure",
+    "log_likelihood",
+    "losses",
+    "positive",
+    "real",
+    "simulate",
+    "study",
+]

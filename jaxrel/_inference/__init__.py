@@ -1,0 +1,1 @@
+"""Limits, posterior marginals, HPD intervals and Bayes estimates, for any model."""

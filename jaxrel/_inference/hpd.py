@@ -1,0 +1,107 @@
+"""The one HPD interval: the shortest that holds a given mass."""
+
+from typing import TYPE_CHECKING
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxrel._numerics.elementary import expm1, log, log1p
+from jaxrel._numerics.incomplete_gamma import gamma_inverse, gamma_lower
+from jaxrel._numerics.lanes import guard
+from jaxrel._numerics.roots import find_root
+from jaxrel._pytree import batch_shape
+
+if TYPE_CHECKING:
+    from jaxrel._inference.marginal import Marginal
+
+# The logits of the lower tail's share of the mass left out, at which widths are compared. They are
+# dense in the middle, where a second mode would show. Past ±30 an end has reached the range's.
+_HALF_SCAN = [0.25, 0.75, 1.25, 1.75, 2.5, 3.5, 5, 8, 12, 20, 30]
+_SCAN = [-logit for logit in reversed(_HALF_SCAN)] + _HALF_SCAN
+
+
+def shortest(marginal: "Marginal", level: Array) -> tuple[Array, Array]:
+    """Either the density is the same at both ends, or one of them is an end of the range."""
+    least, greatest = marginal._range()
+    from_least, from_greatest = marginal._upper(level, 1 - level), marginal._lower(1 - level, level)
+    is_low = (from_least - least <= greatest - from_greatest) & (from_least < jnp.inf)
+    lower = jnp.where(is_low, least, from_greatest)
+    upper = jnp.where(is_low, from_least, greatest)
+
+    inner_lower, inner_upper, exists = marginal._level_ends(level)
+    # Widths that tie but for rounding go to the inner interval, whose ends are well determined.
+    is_inner = exists & ~(inner_upper - inner_lower > (upper - lower) * (1 + 1e-9))
+    return jnp.where(is_inner, inner_lower, lower), jnp.where(is_inner, inner_upper, upper)
+
+
+def search_level_ends(marginal: "Marginal", level: Array) -> tuple[Array, Array, Array]:
+    """For any marginal: slide the interval along a grid, then solve from the narrowest place."""
+
+    def coordinates(marginal: "Marginal", level: Array, logit: Array) -> Array:
+        below, above = (1 - level) * jax.nn.sigmoid(logit), (1 - level) * jax.nn.sigmoid(-logit)
+        return marginal._coordinate(
+            jnp.stack([below, below + level]), jnp.stack([above + level, above])
+        )
+
+    shape = jnp.broadcast_shapes(batch_shape(marginal), level.shape)
+    grid = jnp.asarray(_SCAN, float)
+    frozen, frozen_level = lax.stop_gradient((marginal, level))
+    ends = frozen._value(coordinates(frozen, frozen_level, grid.reshape(-1, *[1] * len(shape))))
+    widths = jnp.where(jnp.isfinite(ends).all(axis=0), ends[1] - ends[0], jnp.inf)
+    best = jnp.argmin(widths, axis=0)
+    # With no dip clear of rounding errors, the narrowest place is at an end of the range.
+    rounding = 64 * jnp.finfo(widths.dtype).eps
+    exists = widths.min(axis=0) < jnp.minimum(widths[0], widths[-1]) * (1 - rounding)
+    marginal, level = guard(exists, (marginal, level))
+
+    def widening(logit: Array) -> Array:
+        """The log density at the lower end less that at the upper, which has the width's slope."""
+        x = coordinates(marginal, level, logit)
+        x = jnp.broadcast_to(x, (2, *shape))
+        stretch = jax.jvp(marginal._value, (x,), (jnp.ones_like(x),))[1]
+        log_density = marginal._log_density(x) - log(stretch)
+        # Where the upper end has left the finite values, the interval must slide down.
+        return jnp.where(jnp.isinf(marginal._value(x)[1]), jnp.inf, log_density[0] - log_density[1])
+
+    logit = find_root(widening, jnp.where(exists, grid[best], jnp.nan), scale=0.25)
+    lower, upper = marginal._value(coordinates(marginal, level, logit))
+    return lower, upper, exists
+
+
+def gamma_level_ends(
+    shape: Array, power: Array, tilt: Array, level: Array
+) -> tuple[Array, Array, Array]:
+    """Points u₁ < u₂ with `level` of a unit gamma between them, and u^power·e^(-tilt·u) equal.
+
+    With s = ln(u₂/u₁) the second condition gives u₂ = (power/tilt)·s/(1 - e⁻ˢ), which leaves one
+    rising equation in ln s. Returns ln u₁, ln u₂, and whether there is such a mode to straddle.
+    """
+    exists = (power > 0) & (tilt > 0)
+    mode = jnp.where(power > 0, power, shape) / jnp.where(tilt > 0, tilt, 1.0)
+
+    def ends(log_s: Array) -> tuple[Array, Array]:
+        s = jnp.exp(log_s)
+        upper = mode * s / -expm1(-s)
+        return upper * jnp.exp(-s), upper
+
+    def excess(log_s: Array) -> Array:
+        lower, upper = ends(log_s)
+        return gamma_lower(shape, upper) - gamma_lower(shape, lower) - level
+
+    start = _starting_spread(*lax.stop_gradient((shape, mode, level)))
+    log_s = find_root(excess, log(start))
+    log_upper = log(ends(log_s)[1])
+    return log_upper - jnp.exp(log_s), log_upper, exists
+
+
+def _starting_spread(shape: Array, mode: Array, level: Array) -> Array:
+    """The equal-tailed interval's s, or more if the mode is so far out that one tail is empty."""
+    tail = (1 - level) / 2
+    below = jnp.stack([tail, 1 - tail, 2 * tail, level], axis=-1)
+    logs = gamma_inverse(shape[..., None], log(below), log1p(-below))
+    at_most, at_least = shape * jnp.exp(logs[..., 2]), shape * jnp.exp(logs[..., 3])
+    # u₁ ≤ at_most and u₂ ≥ at_least, and these values of s lie under the ones that give equality.
+    far_above, far_below = log(mode / at_most), at_least / mode - mode / at_least
+    far_above += log1p(jnp.maximum(far_above, 0.0) / 2)
+    return jnp.maximum(logs[..., 1] - logs[..., 0], jnp.maximum(far_above, far_below))

@@ -1,0 +1,119 @@
+"""`Marginal`: the posterior distribution of one quantity."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxrel._errors import answer, checked, require_defined, require_type
+from jaxrel._inference import hpd, laws
+from jaxrel._inference.limits import Guarantee, Interval, Limits
+from jaxrel._numerics.lanes import masked
+from jaxrel._numerics.quadrature import Span
+from jaxrel._parameters import FRACTION, NUMBER, require_broadcast
+from jaxrel._pytree import Numbers, batch_shape
+from jaxrel.losses import Loss
+
+
+class Marginal(Limits):
+    """The posterior of one quantity. Its limits are credible ones.
+
+    A model supplies it as a rising function of a coordinate x, which ranges over all the reals and
+    has a smooth density. Everything else follows, and a model overrides what it has in closed form.
+    """
+
+    @property
+    def guarantee(self) -> Guarantee:
+        """Always `Guarantee.CREDIBLE`."""
+        return Guarantee.CREDIBLE
+
+    @checked
+    def cdf(self, x: Numbers) -> Array:
+        """The posterior probability that the quantity is at most `x`."""
+        x = NUMBER.check("x", x)
+        require_broadcast("the question", x=x.shape, quantity=batch_shape(self))
+        least, greatest = self._range()
+        inside = (x > least) & (x < greatest)
+        outside = jnp.where(x < greatest, 0.0, 1.0)
+        return answer(masked(inside, type(self)._cdf, self, x, otherwise=outside), self, x)
+
+    @checked
+    def quantile(self, p: Numbers) -> Array:
+        """The value with the posterior probability `p` below it."""
+        p = FRACTION.check("p", p)
+        require_broadcast("the question", p=p.shape, quantity=batch_shape(self))
+        return answer(self._quantile(p, 1 - p), self, p)
+
+    @checked
+    def mean(self) -> Array:
+        """The posterior mean; `inf` if it diverges."""
+        return answer(self._mean(), self)
+
+    @checked
+    def hpd(self, level: Numbers) -> Interval:
+        """The shortest interval that holds `level`. It may touch an end of the range."""
+        level = self._level(level)
+        return Interval(*(answer(end, self, level) for end in hpd.shortest(self, level)))
+
+    def estimate(self, loss: Loss) -> Array:
+        """The Bayes estimate: the value with the least posterior mean of `loss`."""
+        require_type("loss", loss, Loss, "losses.SquaredError()")
+        return self._estimate(loss)
+
+    @checked
+    def _estimate(self, loss: Loss) -> Array:
+        require_broadcast("the question", loss=batch_shape(loss), quantity=batch_shape(self))
+        require_defined(self, loss)  # first, so that a NaN is not blamed on the loss
+        return answer(loss._bayes(laws.Posterior(self)), self, loss)
+
+    def _quantile(self, below: Array, above: Array) -> Array:
+        # Only the probabilities are made safe, so that what depends on them and on the shape of
+        # the posterior alone is still computed once for a whole batch.
+        inside = (below != 0) & (above != 0)
+        x = self._coordinate(jnp.where(inside, below, 0.5), jnp.where(inside, above, 0.5))
+        return jnp.where(inside, self._value(x), jnp.where(below == 0, *self._range()))
+
+    def _lower(self, below: Array, above: Array) -> Array:
+        return self._quantile(below, above)
+
+    _upper = _lower
+
+    # What a model must supply.
+
+    def _range(self) -> tuple[Array, Array]:
+        """The least and greatest values of the quantity."""
+        raise NotImplementedError
+
+    def _cdf(self, value: Array) -> Array:
+        """The CDF, for a value inside the range."""
+        raise NotImplementedError
+
+    def _value(self, x: Array) -> Array:
+        """The quantity at a coordinate."""
+        raise NotImplementedError
+
+    def _coordinate(self, below: Array, above: Array) -> Array:
+        """The coordinate with these probabilities, both positive, on either side of it."""
+        raise NotImplementedError
+
+    def _log_density(self, x: Array) -> Array:
+        """The log density of the coordinate."""
+        raise NotImplementedError
+
+    def _span(self) -> Span:
+        """Where to integrate over the coordinate, centred near its median."""
+        raise NotImplementedError
+
+    # What it may override.
+
+    def _log_value(self, x: Array) -> Array:
+        return jnp.log(self._value(x))
+
+    def _mean(self) -> Array:
+        return self._soft_mean(jnp.zeros(()), of_log=False)
+
+    def _soft_mean(self, s: Array, *, of_log: bool) -> Array:
+        """ln(E e^(s·y))/s, for y the quantity or its log."""
+        return laws.integrated_soft_mean(self, s, of_log=of_log)
+
+    def _level_ends(self, level: Array) -> tuple[Array, Array, Array]:
+        """The best interval of this mass with equal density at its ends, and whether it exists."""
+        return hpd.search_level_ends(self, level)

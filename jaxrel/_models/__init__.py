@@ -1,0 +1,1 @@
+"""The models: each turns data into estimates, limits and posteriors."""

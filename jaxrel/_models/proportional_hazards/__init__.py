@@ -1,0 +1,1 @@
+"""One unknown rate that multiplies a known hazard."""

@@ -1,0 +1,128 @@
+"""The law of a quantity when the rate is gamma distributed, and the limits built on it."""
+
+import math
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxrel._inference import hpd
+from jaxrel._inference.limits import Guarantee, Limits
+from jaxrel._inference.marginal import Marginal
+from jaxrel._models.proportional_hazards.quantities import Quantity
+from jaxrel._numerics.elementary import log, log1p
+from jaxrel._numerics.incomplete_gamma import gamma_inverse, gamma_tails
+from jaxrel._numerics.lanes import masked, shortcut
+from jaxrel._numerics.log_gamma import log_gamma_kernel
+from jaxrel._numerics.quadrature import Span
+from jaxrel._pytree import static
+
+
+class GammaMarginal(Marginal):
+    """A quantity, when θ ~ Gamma(shape, rate). The coordinate is ±ln θ, whichever it rises with."""
+
+    shape: Array
+    rate: Array
+    quantity: Quantity
+
+    def _range(self) -> tuple[Array, Array]:
+        return self.quantity.range()
+
+    def _value(self, x: Array) -> Array:
+        return self.quantity.value(self.quantity.direction * x)
+
+    def _log_value(self, x: Array) -> Array:
+        return self.quantity.log_value(self.quantity.direction * x)
+
+    @property
+    def _log_mean_rate(self) -> Array:
+        return log(self.shape) - log(self.rate)
+
+    def _cdf(self, value: Array) -> Array:
+        log_ratio = self.quantity.log_rate_at(value) - self._log_mean_rate
+
+        def tail(shape: Array, log_ratio: Array) -> Array:
+            tails = gamma_tails(shape, log_ratio)
+            return jnp.exp(tails.log_lower if self.quantity.direction > 0 else tails.log_upper)
+
+        # A value far out in the range can stand for a rate that overflows.
+        beyond = jnp.abs(log_ratio) == jnp.inf
+        beyond |= log_ratio + log(self.shape) > 0.9 * math.log(jnp.finfo(log_ratio.dtype).max)
+        limit = jnp.where(self.quantity.direction * log_ratio > 0, 1.0, 0.0)
+        return masked(~beyond, tail, self.shape, log_ratio, otherwise=limit)
+
+    def _coordinate(self, below: Array, above: Array) -> Array:
+        tails = (log(below), log(above))[:: self.quantity.direction]
+        return self.quantity.direction * (gamma_inverse(self.shape, *tails) + self._log_mean_rate)
+
+    def _log_density(self, x: Array) -> Array:
+        return log_gamma_kernel(self.shape, self.quantity.direction * x - self._log_mean_rate)
+
+    def _span(self) -> Span:
+        # Down to rates a factor of eps below the mean, where every tail has become a power law,
+        # and up to where the density is about to underflow, by Chernoff's bound.
+        limits = jnp.finfo(self.rate.dtype)
+        depth = 0.9 * math.log(limits.max) / self.shape
+        offsets = math.log(limits.eps), log1p(depth + jnp.sqrt(2 * depth))
+        direction = self.quantity.direction
+        lower, upper = (
+            direction * (self._log_mean_rate + offset) for offset in offsets[::direction]
+        )
+        scale = lax.rsqrt(jnp.maximum(self.shape, 1.0))
+        return Span(lower, direction * self._log_mean_rate, upper, scale)
+
+    def _mean(self) -> Array:
+        log_mean = self.quantity.log_power_mean(self.shape, self.rate, jnp.ones(()))
+        return super()._mean() if log_mean is None else jnp.exp(log_mean)
+
+    def _soft_mean(self, s: Array, *, of_log: bool) -> Array:
+        def integrated(marginal: Marginal, s: Array) -> Array:
+            return Marginal._soft_mean(marginal, s, of_log=of_log)
+
+        if of_log:
+            log_mean = self.quantity.log_power_mean(self.shape, self.rate, s)
+            return integrated(self, s) if log_mean is None else log_mean
+        closed = self.quantity.exponential_mean(self.shape, self.rate, s)
+        if closed is None:
+            return integrated(self, s)
+        value, holds = closed
+        return value if holds is True else shortcut(jnp.asarray(holds), value, integrated, self, s)
+
+    def _level_ends(self, level: Array) -> tuple[Array, Array, Array]:
+        form = self.quantity.density_form(self.shape, self.rate)
+        if form is None:
+            return super()._level_ends(level)
+        *ends, exists = hpd.gamma_level_ends(self.shape, *form, level)
+        lower, upper = (
+            self.quantity.value(end - log(self.rate)) for end in ends[:: self.quantity.direction]
+        )
+        return lower, upper, exists
+
+
+class RateLimits(Limits):
+    """Confidence limits on a quantity, from 2θW ~ χ²(2m).
+
+    If the clock stopped the test, the next failure might have come an instant later. The upper
+    limit on θ then allows for one more, which makes it conservative, and finite with no failure.
+    """
+
+    failures: Array
+    exposure: Array
+    quantity: Quantity
+    exact: bool = static()
+
+    @property
+    def guarantee(self) -> Guarantee:
+        """Exact if failures ended the test, and otherwise conservative."""
+        return Guarantee.EXACT if self.exact else Guarantee.CONSERVATIVE
+
+    def _lower(self, below: Array, above: Array) -> Array:
+        return self._limit(-1, below, above)
+
+    def _upper(self, below: Array, above: Array) -> Array:
+        return self._limit(1, below, above)
+
+    def _limit(self, side: int, below: Array, above: Array) -> Array:
+        bounds_rate_above = side == self.quantity.direction
+        shape = self.failures + 1 if bounds_rate_above and not self.exact else self.failures
+        law = GammaMarginal(jnp.maximum(shape, 1.0), self.exposure, self.quantity)
+        return jnp.where(shape == 0, law._range()[side > 0], law._quantile(below, above))

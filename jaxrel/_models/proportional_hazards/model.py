@@ -1,0 +1,131 @@
+"""`ProportionalHazards`: the four methods, and the empirical prior."""
+
+import jax.numpy as jnp
+
+from jaxrel._data.life_data import Censoring, LifeData
+from jaxrel._distributions.base import Distribution
+from jaxrel._distributions.likelihood import require_data
+from jaxrel._errors import DataError, Status, checked, require, require_defined, require_type
+from jaxrel._models.proportional_hazards.distribution import Estimate, ScaledHazard
+from jaxrel._models.proportional_hazards.priors import (
+    FittedPrior,
+    GammaPrior,
+    joint_prior,
+    unitwise_prior,
+)
+from jaxrel._models.proportional_hazards.results import Confidence, Posterior, Unbiased
+from jaxrel._models.proportional_hazards.statistics import sufficient_statistics
+from jaxrel._parameters import require_broadcast
+from jaxrel._pytree import Node, Numbers, batch_shape
+
+_EMPIRICAL_PRIORS = {"unitwise": unitwise_prior, "joint": joint_prior}
+
+
+class ProportionalHazards(Node):
+    """A known baseline whose hazard is multiplied by one unknown `rate`: R(t) = R₀(t)^rate.
+
+    It takes exact failure times with any right censoring and late entry. Stacked data give one
+    answer for each dataset.
+
+    >>> import jaxrel as rel
+    >>> model = rel.ProportionalHazards(rel.Exponential(1.0))
+    >>> data = rel.LifeData.type2([120.0, 340.0, 610.0], n=10)
+    >>> print(f"{model.confidence(data).mean_life().lower(0.95):.1f}")
+    848.2
+    """
+
+    baseline: Distribution
+
+    def __post_init__(self) -> None:
+        require_type("baseline", self.baseline, Distribution, "Exponential(1.0)")
+        if batch_shape(self.baseline):
+            raise DataError("a baseline's parameters must be scalars; use vmap for several")
+
+    def distribution(self, rate: Numbers) -> ScaledHazard:
+        """The lifetime distribution at a given rate: the truth for a simulation."""
+        return ScaledHazard(self.baseline, rate)
+
+    def mle(self, data: LifeData) -> Estimate:
+        """The distribution at the maximum likelihood estimate, failures/exposure."""
+        require_data(data)
+        return self._mle(data)
+
+    def umvue(self, data: LifeData) -> Unbiased:
+        """The best unbiased estimates, for a test that failures ended."""
+        require_data(data)
+        return self._umvue(data)
+
+    def confidence(self, data: LifeData) -> Confidence:
+        """Limits: exact if failures ended the test, and otherwise conservative, even with none."""
+        require_data(data)
+        return self._confidence(data)
+
+    def posterior(self, data: LifeData, prior: GammaPrior | None = None) -> Posterior:
+        """The posterior under a gamma prior on the rate; by default the reference prior, 1/rate."""
+        require_data(data)
+        if prior is not None:
+            require_type("prior", prior, GammaPrior, "GammaPrior(1.0, 100.0)")
+        return self._posterior(data, prior)
+
+    def empirical_prior(self, data: LifeData, method: str = "unitwise") -> FittedPrior:
+        """The prior Gamma(1, a) with the greatest marginal likelihood (ML-II).
+
+        `"unitwise"` gives each unit a rate of its own; `"joint"` gives them all the same one, and
+        the posterior mean is then the MLE. Either uses the data twice, so in a small sample the
+        posterior's intervals cover somewhat less than their level.
+        """
+        require_data(data)
+        if method not in _EMPIRICAL_PRIORS:
+            raise DataError(f'method must be "unitwise" or "joint", not {method!r}')
+        return _EMPIRICAL_PRIORS[method](self.baseline, data)
+
+    @checked
+    def _mle(self, data: LifeData) -> Estimate:
+        statistics = sufficient_statistics(self.baseline, data)
+        verdict = statistics.require_failures("maximum likelihood estimate")
+        rate = verdict.mark(statistics.failures / statistics.exposure)
+        return Estimate._unchecked(baseline=self.baseline, rate=rate, status=verdict.status)
+
+    @checked
+    def _umvue(self, data: LifeData) -> Unbiased:
+        statistics = sufficient_statistics(self.baseline, data)
+        message = (
+            "no estimate is unbiased unless failures ended the test, and these data have "
+            f"{data.censoring.name} censoring; use mle"
+        )
+        verdict = statistics.require_failures("unbiased estimate")
+        verdict &= require(data.censoring is Censoring.FAILURE, Status.NO_ESTIMATE, message)
+        exposure = verdict.mark(statistics.exposure)
+        return Unbiased(self.baseline, verdict.status, statistics.failures, exposure)
+
+    @checked
+    def _confidence(self, data: LifeData) -> Confidence:
+        statistics = sufficient_statistics(self.baseline, data)
+        exact = data.censoring is Censoring.FAILURE
+        verdict = statistics.require_exposure()
+        if exact:
+            message = (
+                "no failures, yet the censoring is FAILURE; a test stopped by the clock is TIME"
+            )
+            verdict &= require(statistics.failures > 0, Status.BAD_DATA, message)
+        exposure = verdict.mark(statistics.exposure)
+        return Confidence(self.baseline, verdict.status, statistics.failures, exposure, exact)
+
+    @checked
+    def _posterior(self, data: LifeData, prior: GammaPrior | None) -> Posterior:
+        statistics = sufficient_statistics(self.baseline, data)
+        shape, rate, verdict = statistics.failures, statistics.exposure, statistics.verdict
+        if prior is not None:
+            require_broadcast("the posterior", prior=batch_shape(prior), datasets=rate.shape)
+            defined = require_defined(prior)
+            if isinstance(prior, FittedPrior):
+                defined = defined._replace(status=jnp.asarray(prior.status))
+            shape, rate, verdict = shape + prior.shape, rate + prior.rate, verdict & defined
+        message = (
+            "no failures, so there is no posterior under a prior of shape 0; "
+            "give a GammaPrior with a positive shape, or use confidence for a one-sided limit"
+        )
+        verdict &= require(shape > 0, Status.NO_FAILURES, message)
+        message = "the exposure is zero, so there is no posterior under a prior of rate 0"
+        verdict &= require(rate > 0, Status.NO_MAXIMUM, message)
+        return Posterior(self.baseline, verdict.status, shape, verdict.mark(rate))

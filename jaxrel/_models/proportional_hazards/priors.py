@@ -1,0 +1,75 @@
+"""Gamma priors on the rate, given or estimated from the data."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxrel._data.life_data import Censoring, LifeData
+from jaxrel._distributions.base import Distribution
+from jaxrel._errors import DataError, Status, Verdict, checked, require
+from jaxrel._models.proportional_hazards.statistics import sufficient_statistics
+from jaxrel._numerics.elementary import log
+from jaxrel._numerics.roots import find_root
+from jaxrel._numerics.sums import weighted_sum
+from jaxrel._parameters import NONNEGATIVE, Parametrised, parameter
+
+
+class GammaPrior(Parametrised):
+    """A density proportional to θ^(shape - 1)·exp(-rate·θ).
+
+    It counts as `shape` failures in an exposure of `rate`. Either may be 0: (0, 0) is the
+    reference prior 1/θ, and (1, 0) the flat one.
+    """
+
+    shape: Array = parameter(NONNEGATIVE)
+    rate: Array = parameter(NONNEGATIVE)
+
+    @property
+    def mean(self) -> Array:
+        """shape/rate."""
+        return self.shape / self.rate
+
+
+class FittedPrior(GammaPrior):
+    """A prior estimated from data. Where `rate` is NaN, `status` says why."""
+
+    status: Array
+
+
+@checked
+def joint_prior(baseline: Distribution, data: LifeData) -> FittedPrior:
+    """Gamma(1, a) at the maximum of the marginal likelihood a/(a + W)^(m + 1)."""
+    statistics = sufficient_statistics(baseline, data)
+    verdict = statistics.require_failures("empirical prior")
+    return _fitted(statistics.exposure / statistics.failures, verdict)
+
+
+@checked
+def unitwise_prior(baseline: Distribution, data: LifeData) -> FittedPrior:
+    """Gamma(1, a) at the maximum of the marginal likelihood when each unit has its own rate.
+
+    A unit with the exposure y contributes a/(a + y), and a further 1/(a + y) if it failed. The
+    score in ln a vanishes where Σ(units + failed)·y/(a + y) = m, a sum that falls as a grows.
+    """
+    if data.censoring is Censoring.EXPOSURE:
+        raise DataError('the unitwise prior needs the time of each unit; use method="joint"')
+    statistics = sufficient_statistics(baseline, data)
+    m, y, weights = statistics.failures, statistics.unit_exposure, 2 * data.failed + data.removed
+    verdict = statistics.require_failures("empirical prior") & require(
+        weighted_sum(jnp.where(y > 0, 1.0, 0.0), weights) > m,
+        Status.NO_MAXIMUM,
+        "too many failures have no exposure for the unitwise prior to have a maximum; "
+        'use method="joint"',
+    )
+
+    def score(log_rate: Array) -> Array:
+        return m - weighted_sum(y / (y + jnp.exp(log_rate)[..., None]), weights)
+
+    start = log(verdict.mark(0.75 * statistics.exposure / m))
+    rate = jnp.exp(find_root(score, start))
+    message = "the search for the empirical prior did not converge"
+    return _fitted(rate, verdict & require(~jnp.isnan(rate), Status.NOT_CONVERGED, message))
+
+
+def _fitted(rate: Array, verdict: Verdict) -> FittedPrior:
+    shape = jnp.ones(rate.shape)
+    return FittedPrior._unchecked(shape=shape, rate=verdict.mark(rate), status=verdict.status)

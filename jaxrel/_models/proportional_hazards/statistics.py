@@ -1,0 +1,66 @@
+"""The sufficient statistics: the number of failures m, and the exposure W."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxrel._data.life_data import LifeData
+from jaxrel._distributions.base import Distribution
+from jaxrel._distributions.likelihood import supported_rows
+from jaxrel._errors import Status, Verdict, require, require_defined, require_rows, require_valid
+from jaxrel._numerics.lanes import masked
+from jaxrel._numerics.sums import weighted_sum
+
+
+class Statistics(NamedTuple):
+    """The likelihood is proportional to θ^failures·exp(-θ·exposure)."""
+
+    failures: Array
+    exposure: Array
+    unit_exposure: Array  # of one unit in each row
+    verdict: Verdict
+
+    def require_exposure(self) -> Verdict:
+        """Require valid data that say something about the rate."""
+        message = "the exposure is zero: no unit was at risk for any time under this baseline"
+        return self.verdict & require(self.exposure > 0, Status.NO_MAXIMUM, message)
+
+    def require_failures(self, missing: str) -> Verdict:
+        """Require, besides, a failure, without which there is no `missing`."""
+        message = (
+            f"no failures, so there is no {missing}; use confidence for a one-sided limit, "
+            "or posterior with an informative prior"
+        )
+        some = require(self.failures > 0, Status.NO_FAILURES, message)
+        return self.verdict & some & self.require_exposure()
+
+
+def sufficient_statistics(baseline: Distribution, data: LifeData) -> Statistics:
+    """Reduce right-censored data. Bad data give an exposure of NaN, and leave `failures` alone."""
+    defined = require_defined(baseline)
+    valid = supported_rows(baseline, data)
+    if data.start is not None:
+        valid &= require_rows(
+            (data.failed == 0) | ~(data.start < data.time),
+            "the failure is known only to lie between {start} and {time}, and "
+            "ProportionalHazards needs exact failure times; log_likelihood takes intervals",
+            start=data.start,
+            time=data.time,
+        ).ok
+
+    def cumulative(t: Array) -> Array:
+        return masked(data._occupied, Distribution._cumulative, baseline, t, otherwise=0.0)
+
+    unit_exposure = cumulative(data.time)
+    if data.entry is not None:
+        unit_exposure -= cumulative(data.entry)
+    # The sum carries a bad row's NaN to its dataset, at no cost beyond its own.
+    unit_exposure *= jnp.where(valid, 1.0, jnp.nan)
+    exposure = weighted_sum(unit_exposure, data.failed + data.removed)
+    message = (
+        "the baseline's cumulative hazard overflows at these times; "
+        "give the baseline a scale near them, or use a larger unit of time"
+    )
+    verdict = defined & require_valid(jnp.isfinite(exposure), message)
+    return Statistics(data.failures, verdict.mark(exposure), unit_exposure, verdict)

@@ -1,0 +1,1 @@
+"""One function over very many datasets."""

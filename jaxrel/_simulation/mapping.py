@@ -1,0 +1,183 @@
+"""`batched` and `simulate`: `vmap` in blocks, over all devices, keeping every result."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxrel._errors import DataError
+from jaxrel._parameters import positive_integer
+from jaxrel._pytree import is_traced
+from jaxrel._simulation import blocks
+
+T = TypeVar("T")
+
+
+def batched(function: Callable[..., T], *, block_size: int | None = None) -> Callable[..., T]:
+    """`jax.vmap(function)` for very many datasets: compiled once, in blocks, over all devices.
+
+    Every array in the arguments is mapped along its first axis; close over what is shared.
+
+    >>> batched(jnp.sum)(jnp.ones((3, 5))).tolist()
+    [5.0, 5.0, 5.0]
+    """
+
+    @functools.wraps(function)
+    def mapped(*args: Any, **kwargs: Any) -> T:
+        lengths = {np.shape(leaf)[:1] for leaf in jax.tree.leaves((args, kwargs))}
+        if len(lengths) != 1 or lengths & {(), (0,)}:
+            raise DataError(
+                "batched maps the first axis of every array in its arguments, which must have one "
+                f"length, 1 or more; found the leading shapes {sorted(lengths)}"
+            )
+        return _map(function, None, (args, kwargs), block_size)
+
+    return mapped
+
+
+def simulate(
+    replicate: Callable[[Array], T], key: Array, replications: int, *, block_size: int | None = None
+) -> T:
+    """Stack `replicate(jax.random.fold_in(key, i))` over i. For means alone, use `study`.
+
+    >>> simulate(jax.random.uniform, jax.random.key(0), 1000).shape
+    (1000,)
+    """
+    replications = positive_integer("replications", replications)
+    if replications > 2**32:
+        raise DataError("simulate keeps every result, so it stops at 2³² replications; use study")
+    indices = np.arange(replications, dtype=np.uint32)
+    return _map(replicate, blocks.typed_key(key), indices, block_size)
+
+
+def _map(function: Callable[..., T], key: Array | None, inputs: Any, block_size: int | None) -> T:
+    """Map over indices to be folded into `key` or, with no key, over (args, kwargs)."""
+    total = len(jax.tree.leaves(inputs)[0])
+    signature = blocks.Signature.of(key), blocks.Signature.of(inputs, batched=True)
+    mapper = _prepare(function, *signature, block_size)
+    if mapper.closes_over_tracer or is_traced((key, inputs, jax.device_put(0))):
+        return mapper.all_at_once(key, inputs)
+    return mapper.round_by_round(key, inputs, total)
+
+
+class _Mapper:
+    """One function's compiled programs. Each device takes one stretch of the datasets."""
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        key: blocks.Signature,
+        item: blocks.Signature,
+        block_size: int | None,
+    ) -> None:
+        @jax.jit
+        def lane(key: Array | None, item: Any) -> Any:
+            if key is None:
+                return function(*item[0], **item[1])
+            return function(jax.random.fold_in(key, item))
+
+        jaxpr, self._results = jax.make_jaxpr(lane, return_shape=True)(key.tree(), item.tree())
+        self.closes_over_tracer = is_traced(jaxpr.consts)
+        self._block = jax.vmap(lane, in_axes=(None, 0))
+        self._items, self._plan = item.tree(), blocks.Plan.fitting(jaxpr.jaxpr, block_size)
+        specs = blocks.SHARED, blocks.SHARED, blocks.SPLIT
+        self._round = blocks.compile_round(self._plan.spread(self._stretch_of_round, *specs))
+        self.all_at_once = jax.jit(self._all_at_once)
+
+    def _all_at_once(self, key: Array | None, inputs: Any) -> Any:
+        """One differentiable program for this number of datasets."""
+        total, plan = len(jax.tree.leaves(inputs)[0]), self._plan
+        plan = plan._replace(block_size=min(plan.block_size, -(-total // plan.devices)))
+        plan = plan.for_total(total)
+        # The padding repeats the last dataset, which costs no solver any extra step.
+        order = np.minimum(np.arange(plan.size), total - 1)
+        padded = inputs if plan.size == total else jax.tree.map(lambda leaf: leaf[order], inputs)
+
+        def stretch(key: Array | None, inputs: Any) -> Any:
+            return _joined(lax.map(functools.partial(self._block, key), _cut(inputs, plan)))
+
+        results = plan.spread(stretch, blocks.SHARED, blocks.SPLIT)(key, padded)
+        return jax.tree.map(lambda leaf: leaf[:total], results)
+
+    def round_by_round(self, key: Array | None, inputs: Any, total: int) -> Any:
+        """The same program for any number of datasets, driven from the host."""
+        plan, inputs = self._plan, jax.tree.map(np.asarray, _raw(inputs))
+
+        def launch(first: int, count: int) -> Any:
+            used = plan.for_total(count)
+            dealt = jax.tree.map(
+                lambda leaf: _deal(leaf[first : first + count], used, plan), inputs
+            )
+            return self._round(key, np.int32(used.blocks), dealt)
+
+        rounds = [
+            jax.tree.map(functools.partial(_gather, count=count, plan=plan), results)
+            for count, results in blocks.run_rounds(launch, total, plan.size)
+        ]
+        results = jax.tree.map(lambda *parts: jax.device_put(np.concatenate(parts)), *rounds)
+        return _typed(results, self._results)
+
+    def _stretch_of_round(self, key: Array | None, used: Array, inputs: Any) -> Any:
+        def run(items: Any) -> Any:
+            return _raw(self._block(key, _typed(items, self._items)))
+
+        def store(index: Array, results: Any) -> Any:
+            block = run(jax.tree.map(lambda leaf: leaf[index], cut))
+            return jax.tree.map(lambda old, new: old.at[index].set(new), results, block)
+
+        cut = _cut(inputs, self._plan)
+        shapes = jax.eval_shape(run, jax.tree.map(lambda leaf: leaf[0], cut))
+        empty = jax.tree.map(lambda s: jnp.zeros((self._plan.blocks, *s.shape), s.dtype), shapes)
+        return _joined(lax.fori_loop(jnp.int32(0), used, store, empty))
+
+
+_prepare = functools.lru_cache(maxsize=blocks.PROGRAMS_KEPT)(_Mapper)
+
+
+def _cut(tree: Any, plan: blocks.Plan) -> Any:
+    return jax.tree.map(
+        lambda leaf: leaf.reshape(plan.blocks, plan.block_size, *leaf.shape[1:]), tree
+    )
+
+
+def _joined(tree: Any) -> Any:
+    return jax.tree.map(lambda leaf: lax.collapse(leaf, 0, 2), tree)
+
+
+def _deal(items: np.ndarray, used: blocks.Plan, plan: blocks.Plan) -> np.ndarray:
+    """Lay out a round. A short one fills only the first `used.blocks` blocks of each device."""
+    if len(items) == plan.size:
+        return items
+    share, rest = used.size // plan.devices, items.shape[1:]
+    dealt = np.zeros((plan.devices, plan.size // plan.devices, *rest), items.dtype)
+    padded = items[np.minimum(np.arange(used.size), len(items) - 1)]
+    dealt[:, :share] = padded.reshape(plan.devices, share, *rest)
+    return dealt.reshape(plan.size, *rest)
+
+
+def _gather(results: Array, count: int, plan: blocks.Plan) -> np.ndarray:
+    """The inverse of `_deal`."""
+    share = plan.for_total(count).size // plan.devices
+    return np.concatenate([part[:share] for part in np.split(np.asarray(results), plan.devices)])[
+        :count
+    ]
+
+
+def _raw(tree: Any) -> Any:
+    """Random keys as plain integers, which NumPy can hold."""
+    return jax.tree.map(lambda x: jax.random.key_data(x) if blocks.is_key(x) else x, tree)
+
+
+def _typed(tree: Any, like: Any) -> Any:
+    """The inverse of `_raw`."""
+
+    def restore(leaf: Array, model: jax.ShapeDtypeStruct) -> Array:
+        if not blocks.is_key(model):
+            return leaf
+        return jax.random.wrap_key_data(leaf, dtype=model.dtype)
+
+    return jax.tree.map(restore, tree, like)

@@ -1,0 +1,163 @@
+"""`study`: means and standard errors over any number of replications, in constant memory."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxrel._errors import DataError
+from jaxrel._parameters import positive_integer
+from jaxrel._pytree import is_traced
+from jaxrel._simulation import blocks
+
+
+class StudyResult(NamedTuple):
+    """The first three fields are pytrees like the replicate's result, of NumPy values."""
+
+    mean: Any
+    """The mean over the replicates in which the value was not NaN."""
+    standard_error: Any
+    """The Monte Carlo standard error of that mean."""
+    undefined: Any
+    """The number of replicates left out because the value was NaN."""
+    replications: int
+
+
+class _Moments(NamedTuple):
+    """Of the finite values: how many, their mean, and their squared deviations from it."""
+
+    count: Any
+    mean: Any
+    squares: Any
+    infinite: Any  # how many were ±∞
+    infinite_sum: Any  # 0, ±∞, or NaN if both signs occurred
+
+
+def study(
+    replicate: Callable[[Array], Any],
+    key: Array,
+    replications: int,
+    *,
+    block_size: int | None = None,
+) -> StudyResult:
+    """Run `replicate(jax.random.fold_in(key, i))` for each i, and average what it returns.
+
+    The result may be any pytree of numbers. A NaN is left out and counted; an infinity is kept.
+    The blocks and the devices affect nothing but rounding. The compiled program is kept for as
+    long as the same function is passed, so as with `jit`, the function must be pure.
+
+    >>> result = study(lambda key: jax.random.uniform(key) < 0.25, jax.random.key(0), 10_000)
+    >>> bool(abs(result.mean - 0.25) < 4 * result.standard_error)
+    True
+    """
+    replications = positive_integer("replications", replications)
+    if is_traced(key):
+        raise DataError("study runs on the host and cannot be traced; use simulate under jit")
+    key = blocks.typed_key(key)
+    plan, shapes, program = _prepare(replicate, blocks.Signature.of(key), block_size)
+
+    def launch(first: int, count: int) -> _Moments:
+        high, low = divmod(first, 2**32)  # `fold_in` takes 32 bits
+        share = -(-count // plan.devices)
+        offsets = share * np.arange(plan.devices)
+        counts = np.clip(count - offsets, 0, share).astype(np.int32)
+        base = jax.random.fold_in(key, high) if high else key
+        return program(base, (low + offsets).astype(np.uint32), counts)
+
+    total = _Moments(*np.zeros((5, 1, _width(shapes))))
+    for _, moments in blocks.run_rounds(launch, replications, plan.size):
+        joined = (
+            np.concatenate(pair, dtype=np.float64) for pair in zip(total, moments, strict=True)
+        )
+        total = _pool(_Moments(*joined), np)
+    return _summarise(total, shapes, replications)
+
+
+@functools.lru_cache(maxsize=blocks.PROGRAMS_KEPT)
+def _prepare(
+    replicate: Callable[[Array], Any], key: blocks.Signature, block_size: int | None
+) -> tuple[blocks.Plan, Any, Callable[..., _Moments]]:
+    replicate = jax.jit(replicate)  # so that it is traced once
+    jaxpr, shapes = jax.make_jaxpr(replicate, return_shape=True)(key.tree())
+    plan = blocks.Plan.fitting(jaxpr.jaxpr, block_size)
+    if not jax.tree.leaves(shapes):
+        raise DataError("replicate returned nothing to average")
+
+    def columns(keys: Array) -> Array:
+        """One row for each number in the result, and one column for each replicate."""
+        leaves = jax.tree.leaves(jax.vmap(replicate, out_axes=-1)(keys))
+        return jnp.concatenate([leaf.reshape(-1, len(keys)).astype(float) for leaf in leaves])
+
+    def on_device(key: Array, firsts: Array, counts: Array) -> _Moments:
+        (first,), (count,) = firsts, counts
+
+        def add_block(block: Array, moments: _Moments) -> _Moments:
+            offsets = block * plan.block_size + jnp.arange(plan.block_size, dtype=jnp.int32)
+            keys = jax.vmap(jax.random.fold_in, (None, 0))(key, first + offsets.astype(jnp.uint32))
+            return _add(moments, jnp.where(offsets < count, columns(keys), jnp.nan))
+
+        empty = _Moments(*jnp.zeros((5, _width(shapes), plan.block_size)))
+        lanes = lax.fori_loop(jnp.int32(0), -(-count // plan.block_size), add_block, empty)
+        return _pool(_Moments(*(part.T for part in lanes)), jnp)
+
+    specs = blocks.SHARED, blocks.SPLIT, blocks.SPLIT
+    return plan, shapes, blocks.compile_round(plan.spread(on_device, *specs))
+
+
+def _width(shapes: Any) -> int:
+    return sum(math.prod(leaf.shape) for leaf in jax.tree.leaves(shapes))
+
+
+def _add(moments: _Moments, values: Array) -> _Moments:
+    """Welford's update, in each lane of the block separately so that it vectorises."""
+    finite, infinite = jnp.isfinite(values), jnp.isinf(values)
+    count = moments.count + finite
+    deviation = jnp.where(finite, values - moments.mean, 0.0)
+    shift = deviation / jnp.maximum(count, 1)
+    return _Moments(
+        count,
+        moments.mean + shift,
+        moments.squares + deviation * (deviation - shift),
+        moments.infinite + infinite,
+        moments.infinite_sum + jnp.where(infinite, values, 0.0),
+    )
+
+
+def _pool(parts: _Moments, xp: Any) -> _Moments:
+    """Merge along the first axis, which is kept. `xp` is NumPy on the host and JAX on a device."""
+
+    def total(values: Any) -> Any:
+        return xp.sum(values, axis=0, keepdims=True)
+
+    with np.errstate(invalid="ignore", over="ignore"):
+        count = total(parts.count)
+        # Measured from one of the means, so that a constant's mean is exact and its error is 0.
+        origin = xp.take_along_axis(parts.mean, xp.argmax(parts.count, axis=0)[None], axis=0)
+        mean = origin + total(parts.count * (parts.mean - origin)) / xp.maximum(count, 1)
+        between = xp.where(parts.count > 0, parts.count * (parts.mean - mean) ** 2, 0.0)
+        squares = total(parts.squares + between)
+        return _Moments(count, mean, squares, total(parts.infinite), total(parts.infinite_sum))
+
+
+def _summarise(total: _Moments, shapes: Any, replications: int) -> StudyResult:
+    count, mean, squares, infinite, infinite_sum = (part[0] for part in total)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        error = np.where(count > 1, np.sqrt(squares / (count * (count - 1))), np.nan)
+    leaves, structure = jax.tree.flatten(shapes)
+    cuts = np.cumsum([math.prod(leaf.shape) for leaf in leaves])[:-1]
+
+    def unflatten(values: np.ndarray) -> Any:
+        parts = zip(np.split(values, cuts), leaves, strict=True)
+        return structure.unflatten([part.reshape(leaf.shape)[()] for part, leaf in parts])
+
+    return StudyResult(
+        unflatten(np.where(infinite > 0, infinite_sum, np.where(count > 0, mean, np.nan))),
+        unflatten(np.where(infinite > 0, np.abs(infinite_sum), error)),
+        unflatten(replications - (count + infinite).astype(np.int64)),
+        replications,
+    )
