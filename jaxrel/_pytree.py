@@ -77,6 +77,13 @@ def batch_shape(tree: Any) -> tuple[int, ...]:
     return jnp.broadcast_shapes(*map(jnp.shape, jax.tree.leaves(tree)))
 
 
+def stacked(tree: Any, *arrays: jax.Array) -> jax.Array:
+    """Join arrays along a new axis, in front of all those of `tree`, so that one call serves all."""
+    joined = jnp.stack(jnp.broadcast_arrays(*arrays))
+    missing = max(len(batch_shape(tree)) + 1 - joined.ndim, 0)
+    return jnp.expand_dims(joined, range(1, 1 + missing))
+
+
 def is_traced(tree: Any) -> bool:
     """Whether a JAX transformation is following any of the leaves."""
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))

@@ -72,12 +72,9 @@ class Scheme(Node):
         # Balakrishnan and Sandhu (1995), in logs: on the scale of the cumulative hazard, the wait
         # for each failure is exponential at the rate of the units at risk. Nothing is sorted.
         leaving = self.removals + 1
-        at_risk = running_sum(leaving[..., ::-1])[..., ::-1]
-        shape = (
-            *jnp.broadcast_shapes(batch_shape(distribution), leaving.shape[:-1]),
-            leaving.shape[-1],
-        )
-        hazards = running_sum(standard_exponential(key, shape) / at_risk)
+        at_risk = jnp.cumsum(leaving[::-1])[::-1]
+        shape = *batch_shape(distribution), len(leaving)
+        hazards = running_sum(standard_exponential(key, shape), 1 / at_risk)
         by_row = jax.tree.map(lambda parameter: parameter[..., None], distribution)
         time = require_defined(by_row).mark(by_row._inverse(hazards))
 

@@ -14,8 +14,9 @@ from jax.typing import ArrayLike
 from jaxrel._distributions import numerical
 from jaxrel._errors import answer, checked, require_valid
 from jaxrel._numerics.draws import standard_exponential
-from jaxrel._numerics.elementary import expm1, log, log1p, log_complement
+from jaxrel._numerics.elementary import expm1, log_complement
 from jaxrel._numerics.lanes import masked
+from jaxrel._numerics.logarithm import log, log1p
 from jaxrel._parameters import FRACTION, NUMBER, REAL, Parametrised, require_broadcast
 from jaxrel._pytree import Numbers, batch_shape
 

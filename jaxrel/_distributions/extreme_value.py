@@ -5,7 +5,7 @@ from jax import Array
 
 from jaxrel._distributions.base import Distribution
 from jaxrel._distributions.location_scale import SMALLEST_EXTREME, LinearFamily
-from jaxrel._numerics.elementary import log
+from jaxrel._numerics.logarithm import log
 
 
 class ExtremeValue(LinearFamily):

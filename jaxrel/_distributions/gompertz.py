@@ -3,7 +3,8 @@
 from jax import Array
 
 from jaxrel._distributions.base import Distribution
-from jaxrel._numerics.elementary import expm1, log, log1p
+from jaxrel._numerics.elementary import expm1
+from jaxrel._numerics.logarithm import log, log1p
 from jaxrel._parameters import positive
 
 

@@ -9,8 +9,9 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxrel._distributions.base import Distribution
-from jaxrel._numerics.elementary import cloglog, inverse_cloglog, log, log_expm1, softplus
+from jaxrel._numerics.elementary import cloglog, inverse_cloglog, log_expm1, softplus
 from jaxrel._numerics.lanes import branch
+from jaxrel._numerics.logarithm import log
 from jaxrel._numerics.normal import (
     normal_inverse_log_tail,
     normal_log_density,

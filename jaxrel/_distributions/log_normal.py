@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxrel._distributions.location_scale import NORMAL, Formula, StandardisedFamily
-from jaxrel._numerics.elementary import log
+from jaxrel._numerics.logarithm import log
 from jaxrel._parameters import positive, real
 
 

@@ -9,8 +9,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxrel._numerics.elementary import expm1, log
+from jaxrel._numerics.elementary import expm1
 from jaxrel._numerics.lanes import branch, masked, saturating
+from jaxrel._numerics.logarithm import log
 from jaxrel._numerics.quadrature import Span, integrate
 from jaxrel._numerics.roots import find_root
 from jaxrel._pytree import batch_shape

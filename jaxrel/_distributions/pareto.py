@@ -7,8 +7,8 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxrel._distributions.base import Distribution
-from jaxrel._numerics.elementary import log, log1p
 from jaxrel._numerics.lanes import masked
+from jaxrel._numerics.logarithm import log, log1p
 from jaxrel._parameters import positive
 
 

@@ -7,7 +7,8 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxrel._distributions.base import Distribution
-from jaxrel._numerics.elementary import inverse_cloglog, log
+from jaxrel._numerics.elementary import inverse_cloglog
+from jaxrel._numerics.logarithm import log
 from jaxrel._parameters import positive
 
 

@@ -7,7 +7,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxrel._distributions.base import Distribution
-from jaxrel._numerics.elementary import log
+from jaxrel._numerics.logarithm import log
 from jaxrel._parameters import positive, real
 
 

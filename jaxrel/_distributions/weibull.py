@@ -6,7 +6,7 @@ from jax.typing import ArrayLike
 
 from jaxrel._distributions.base import Distribution
 from jaxrel._distributions.location_scale import SMALLEST_EXTREME, ShapeScaleFamily
-from jaxrel._numerics.elementary import log
+from jaxrel._numerics.logarithm import log
 
 
 class Weibull(ShapeScaleFamily):

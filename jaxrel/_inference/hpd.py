@@ -6,11 +6,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxrel._numerics.elementary import expm1, log, log1p
-from jaxrel._numerics.incomplete_gamma import gamma_inverse, gamma_lower
+from jaxrel._numerics.elementary import expm1
+from jaxrel._numerics.incomplete_gamma import gamma_lower, rough_gamma_inverse
 from jaxrel._numerics.lanes import guard
+from jaxrel._numerics.logarithm import log, log1p
 from jaxrel._numerics.roots import find_root
-from jaxrel._pytree import batch_shape
+from jaxrel._pytree import batch_shape, stacked
 
 if TYPE_CHECKING:
     from jaxrel._inference.marginal import Marginal
@@ -24,7 +25,8 @@ _SCAN = [-logit for logit in reversed(_HALF_SCAN)] + _HALF_SCAN
 def shortest(marginal: "Marginal", level: Array) -> tuple[Array, Array]:
     """Either the density is the same at both ends, or one of them is an end of the range."""
     least, greatest = marginal._range()
-    from_least, from_greatest = marginal._upper(level, 1 - level), marginal._lower(1 - level, level)
+    below, above = stacked(marginal, level, 1 - level), stacked(marginal, 1 - level, level)
+    from_least, from_greatest = marginal._value(marginal._coordinate(below, above))
     is_low = (from_least - least <= greatest - from_greatest) & (from_least < jnp.inf)
     lower = jnp.where(is_low, least, from_greatest)
     upper = jnp.where(is_low, from_least, greatest)
@@ -80,28 +82,23 @@ def gamma_level_ends(
     exists = (power > 0) & (tilt > 0)
     mode = jnp.where(power > 0, power, shape) / jnp.where(tilt > 0, tilt, 1.0)
 
-    def ends(log_s: Array) -> tuple[Array, Array]:
+    def ends(log_s: Array) -> Array:
         s = jnp.exp(log_s)
         upper = mode * s / -expm1(-s)
-        return upper * jnp.exp(-s), upper
+        return jnp.stack([upper * jnp.exp(-s), upper])
 
     def excess(log_s: Array) -> Array:
-        lower, upper = ends(log_s)
-        return gamma_lower(shape, upper) - gamma_lower(shape, lower) - level
+        lower, upper = gamma_lower(shape, ends(log_s))
+        return upper - lower - level
 
-    start = _starting_spread(*lax.stop_gradient((shape, mode, level)))
+    # Start from the equal-tailed interval, unless the mode is so far out that one tail is empty.
+    # Then u₁ or u₂ is near its bound, and these values of s lie under the ones that reach it.
+    tail = (1 - level) / 2
+    below = stacked(shape, tail, 1 - tail, 1 - level, level)
+    landmarks = log(shape) + rough_gamma_inverse(shape, log(below), log1p(-below))
+    far_above, far_below = log(mode) - landmarks[2], 2 * jnp.sinh(landmarks[3] - log(mode))
+    far_above += log1p(jnp.maximum(far_above, 0.0) / 2)
+    start = jnp.maximum(landmarks[1] - landmarks[0], jnp.maximum(far_above, far_below))
     log_s = find_root(excess, log(start))
     log_upper = log(ends(log_s)[1])
     return log_upper - jnp.exp(log_s), log_upper, exists
-
-
-def _starting_spread(shape: Array, mode: Array, level: Array) -> Array:
-    """The equal-tailed interval's s, or more if the mode is so far out that one tail is empty."""
-    tail = (1 - level) / 2
-    below = jnp.stack([tail, 1 - tail, 2 * tail, level], axis=-1)
-    logs = gamma_inverse(shape[..., None], log(below), log1p(-below))
-    at_most, at_least = shape * jnp.exp(logs[..., 2]), shape * jnp.exp(logs[..., 3])
-    # u₁ ≤ at_most and u₂ ≥ at_least, and these values of s lie under the ones that give equality.
-    far_above, far_below = log(mode / at_most), at_least / mode - mode / at_least
-    far_above += log1p(jnp.maximum(far_above, 0.0) / 2)
-    return jnp.maximum(logs[..., 1] - logs[..., 0], jnp.maximum(far_above, far_below))

@@ -15,8 +15,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxrel._errors import Status, require, require_valid
-from jaxrel._numerics.elementary import expm1, expm1_ratio, log, log1p_ratio, softplus
+from jaxrel._numerics.elementary import expm1, expm1_ratio, log1p_ratio, softplus
 from jaxrel._numerics.lanes import branch, masked, saturating
+from jaxrel._numerics.logarithm import log
 from jaxrel._numerics.quadrature import Integral, Span, integrate
 from jaxrel._numerics.roots import find_root
 from jaxrel._pytree import batch_shape

@@ -8,7 +8,7 @@ from jax import Array
 
 from jaxrel._errors import answer, as_operand, checked
 from jaxrel._parameters import OPEN_FRACTION, require_broadcast
-from jaxrel._pytree import Node, Numbers, batch_shape
+from jaxrel._pytree import Node, Numbers, batch_shape, stacked
 
 
 class Guarantee(enum.Enum):
@@ -49,20 +49,21 @@ class Limits(Node):
     def lower(self, level: Numbers) -> Array:
         """The one-sided lower limit: the quantity is at least this, with confidence `level`."""
         level = self._level(level)
-        return answer(self._lower(1 - level, level), self, level)
+        return answer(self._limits(jnp.asarray(False), 1 - level, level), self, level)
 
     @checked
     def upper(self, level: Numbers) -> Array:
         """The one-sided upper limit."""
         level = self._level(level)
-        return answer(self._upper(level, 1 - level), self, level)
+        return answer(self._limits(jnp.asarray(True), level, 1 - level), self, level)
 
     @checked
     def interval(self, level: Numbers) -> Interval:
         """The two-sided interval with equal tails."""
         level = self._level(level)
         tail, rest = (1 - level) / 2, (1 + level) / 2
-        ends = self._lower(tail, rest), self._upper(rest, tail)
+        is_upper = stacked((self, level), jnp.asarray(False), jnp.asarray(True))
+        ends = self._limits(is_upper, stacked(self, tail, rest), stacked(self, rest, tail))
         return Interval(*(answer(end, self, level) for end in ends))
 
     def _level(self, level: Numbers) -> Array:
@@ -70,9 +71,6 @@ class Limits(Node):
         require_broadcast("the question", level=level.shape, quantity=batch_shape(self))
         return level
 
-    def _lower(self, below: Array, above: Array) -> Array:
-        """The lower limit with the probability `below` under it. Both are given, for precision."""
-        raise NotImplementedError
-
-    def _upper(self, below: Array, above: Array) -> Array:
+    def _limits(self, is_upper: Array, below: Array, above: Array) -> Array:
+        """Limits that leave these probabilities below and above. Both are given, for precision."""
         raise NotImplementedError

@@ -71,10 +71,8 @@ class Marginal(Limits):
         x = self._coordinate(jnp.where(inside, below, 0.5), jnp.where(inside, above, 0.5))
         return jnp.where(inside, self._value(x), jnp.where(below == 0, *self._range()))
 
-    def _lower(self, below: Array, above: Array) -> Array:
+    def _limits(self, is_upper: Array, below: Array, above: Array) -> Array:
         return self._quantile(below, above)
-
-    _upper = _lower
 
     # What a model must supply.
 

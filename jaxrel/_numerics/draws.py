@@ -1,16 +1,76 @@
-"""Random draws."""
+"""Random draws: the same numbers as JAX's, in one pass over memory.
+
+On the CPU, JAX runs Threefry as a loop that stores its state after every four rounds, which would
+be the largest single cost of a simulation.
+"""
 
 import functools
+import math
+from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
+from jax import Array, lax
 
-from jaxrel._numerics.elementary import log
+from jaxrel._errors import DataError
+from jaxrel._numerics.logarithm import log
+
+# Threefry-2x32 with 20 rounds, from Salmon et al. (2011).
+_ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
+_PARITY = np.uint32(0x1BD11BDA)
 
 
 @functools.partial(jax.jit, static_argnames="shape")
 def standard_exponential(key: Array, shape: tuple[int, ...]) -> Array:
-    """Unit exponential draws, never 0 or ∞."""
-    uniform = jax.random.uniform(key, shape)
+    """Unit exponential draws, never 0 or ∞: minus the log of `jax.random.uniform`'s."""
+    key, size = typed_key(key), math.prod(shape)
+    is_usual = _is_threefry(key) and jax.config.values["jax_threefry_partitionable"]
+    uniform = _uniform(key, shape) if is_usual and size < 2**32 else jax.random.uniform(key, shape)
     return -log(uniform + jnp.finfo(uniform.dtype).eps / 2)  # the middle of the draw's cell
+
+
+def fold_in(key: Array, index: Array) -> Array:
+    """Just what `jax.random.fold_in` gives, for a typed key and a uint32 index."""
+    if not _is_threefry(key):
+        return jax.random.fold_in(key, index)
+    words = _threefry(*jax.random.key_data(key), jnp.zeros_like(index), index)
+    return jax.random.wrap_key_data(jnp.stack(words), impl="threefry2x32")
+
+
+def is_key(value: Any) -> bool:
+    """Whether this is an array of typed random keys, or the shape of one."""
+    return hasattr(value, "dtype") and jnp.issubdtype(value.dtype, jax.dtypes.prng_key)
+
+
+def typed_key(key: Array) -> Array:
+    """One random key, given in either of JAX's forms."""
+    if getattr(key, "dtype", None) == np.uint32 and key.ndim == 1:
+        key = jax.random.wrap_key_data(key)
+    if not is_key(key) or key.shape:
+        raise DataError("key must be one random key, such as jax.random.key(0)")
+    return key
+
+
+def _is_threefry(key: Array) -> bool:
+    return str(jax.random.key_impl(key)) == "threefry2x32"
+
+
+def _uniform(key: Array, shape: tuple[int, ...]) -> Array:
+    counters = jnp.arange(math.prod(shape), dtype=jnp.uint32).reshape(shape)
+    high, low = _threefry(*jax.random.key_data(key), jnp.zeros_like(counters), counters)
+    dtype = jnp.result_type(float)
+    bits = high.astype(jnp.uint64) << 32 | low if dtype == np.float64 else high ^ low
+    limits, one = jnp.finfo(dtype), np.ones((), dtype).view(bits.dtype)
+    return lax.bitcast_convert_type(bits >> (limits.bits - limits.nmant) | one, dtype) - 1
+
+
+def _threefry(first: Array, second: Array, x: Array, y: Array) -> tuple[Array, Array]:
+    schedule = first, second, first ^ second ^ _PARITY
+    x, y = x + first, y + second
+    for group in range(1, 6):
+        for rotation in _ROTATIONS[(group - 1) % 2]:
+            x += y
+            y = (y << rotation | y >> 32 - rotation) ^ x
+        x, y = x + schedule[group % 3], y + schedule[(group + 1) % 3] + np.uint32(group)
+    return x, y

@@ -1,66 +1,18 @@
-"""Logarithms and exponentials: faster than XLA's on the CPU, and free of cancellation."""
+"""Combinations of logarithms and exponentials that are free of cancellation."""
 
 import math
-from collections.abc import Callable, Sequence
 
 import jax
 import jax.numpy as jnp
-import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from jaxrel._numerics.lanes import branch
+from jaxrel._numerics.logarithm import log, log1p
+from jaxrel._numerics.sums import polynomial
 
-_MANTISSA_BITS = 52
-_SQRT_HALF_BITS = np.float64(math.sqrt(0.5)).view(np.int64)
-# 2 atanh(s) = 2s + s³ Σ 2 s²ʲ/(2j + 3). With |s| < 0.172, nine terms leave 2e-17.
-_ATANH_SERIES = [2 / (2 * j + 3) for j in range(9)]
 # Below this the ratios use their series. Above it, their derivatives lose under two digits.
 _NEAR_ZERO = 0.02
 _RATIO_TERMS = 10  # 0.02¹⁰ = 1e-17
-
-
-def polynomial(coefficients: Sequence[float], x: Array) -> Array:
-    """Σ coefficients[j]·xʲ, by Horner's rule."""
-    total = jnp.full_like(x, coefficients[-1])
-    for coefficient in reversed(coefficients[:-1]):
-        total = total * x + coefficient
-    return total
-
-
-def _split_log(x: Array, excess: Array) -> Array:
-    """ln x in float64 by operations that vectorise. `excess` is x - 1, maybe more accurately."""
-    bits = lax.bitcast_convert_type(x, jnp.int64)
-    exponent = (bits - _SQRT_HALF_BITS) >> _MANTISSA_BITS  # leaves a mantissa in [√½, √2)
-    mantissa = lax.bitcast_convert_type(bits - (exponent << _MANTISSA_BITS), jnp.float64)
-    fraction = jnp.where(exponent == 0, excess, mantissa - 1)
-    s = fraction / (2 + fraction)
-    value = exponent * math.log(2) + (fraction - s * (fraction - s * s * _atanh_tail(s * s)))
-    edge = jnp.where(x == 0, -jnp.inf, jnp.where(x > 0, jnp.inf, jnp.nan))
-    return jnp.where((x > 0) & (x < jnp.inf), value, edge)
-
-
-def _atanh_tail(square: Array) -> Array:
-    return polynomial(_ATANH_SERIES, square)
-
-
-def _on_cpu(x: Array, ours: Callable[[Array], Array], stock: Callable[[Array], Array]) -> Array:
-    if x.dtype != jnp.float64:
-        return stock(x)
-    return lax.platform_dependent(x, cpu=ours, default=stock)
-
-
-@jax.custom_jvp
-@jax.jit
-def log(x: Array) -> Array:
-    """ln x. Up to JAX 0.10, XLA calls the C library for each float64 element on the CPU."""
-    return _on_cpu(x, lambda x: _split_log(x, x - 1), jnp.log)
-
-
-@jax.custom_jvp
-@jax.jit
-def log1p(x: Array) -> Array:
-    """ln(1 + x)."""
-    return _on_cpu(x, lambda x: _split_log(1 + x, x), jnp.log1p)
 
 
 @jax.custom_jvp
@@ -69,8 +21,6 @@ def expm1(x: Array) -> Array:
     return jnp.expm1(x)
 
 
-log.defjvps(lambda tangent, _, x: tangent / x)
-log1p.defjvps(lambda tangent, _, x: tangent / (1 + x))
 expm1.defjvps(lambda tangent, _, x: tangent * jnp.exp(x))
 
 

@@ -9,9 +9,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxrel._numerics.elementary import expm1, log, log1p, log_complement
+from jaxrel._numerics.elementary import expm1, log_complement
 from jaxrel._numerics.lanes import branch
 from jaxrel._numerics.log_gamma import HALF_LOG_2PI, stirling_remainder
+from jaxrel._numerics.logarithm import log, log1p
 from jaxrel._numerics.normal import rough_normal_quantile
 from jaxrel._numerics.roots import find_root
 

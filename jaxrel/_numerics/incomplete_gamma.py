@@ -6,29 +6,34 @@ series or a quadrature of fixed length, so ordinary differentiation gives every 
 both arguments, and no lane waits for another.
 """
 
+import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
-from jaxrel._numerics.elementary import expm1, log, log1p, log_complement
+from jaxrel._numerics.elementary import expm1, log_complement
 from jaxrel._numerics.lanes import branch, shortcut
-from jaxrel._numerics.log_gamma import log_gamma_kernel
+from jaxrel._numerics.log_gamma import log_gamma_kernel, log_gamma_peak
+from jaxrel._numerics.logarithm import log, log1p
 from jaxrel._numerics.normal import rough_normal_quantile
 from jaxrel._numerics.quadrature import gauss_legendre
 from jaxrel._numerics.roots import find_root
-from jaxrel._numerics.sums import weighted_sum
+from jaxrel._numerics.sums import polynomial, weighted_sum
 
 # The series serves x up to the shape, clipped to this range. Its last term is then below 1e-17.
 _SERIES_RANGE = (1.1, 6.0)
 _SERIES_TERMS = 32
 _DEPTH = 38.0  # the quadrature stops where the integrand has fallen by e⁻³⁸ = 3e-17
 _NODES = 32
-# The largest whole shape that takes the Poisson sum. In float32, e⁻ˣ underflows at x = 87, where
+# The largest whole shape that takes the Poisson sum. In float32, eˣ overflows past x = 88, where
 # this shape's upper tail is 5e-12.
 _POISSON_TERMS = 32
+_INVERSE_FACTORIALS = np.array([1 / math.factorial(j) for j in range(_POISSON_TERMS)])
 
 
 class GammaTails(NamedTuple):
@@ -87,19 +92,35 @@ def _quadrature(a: Array, log_ratio: Array) -> Array:
 
 
 @jax.jit
-def gamma_inverse(a: Array, log_lower: Array, log_upper: Array) -> Array:
-    """The `log_ratio` at which the tails have these logs, both finite."""
+def rough_gamma_inverse(a: Array, log_lower: Array, log_upper: Array) -> Array:
+    """`gamma_inverse`, well enough to start a solver."""
     z = rough_normal_quantile(log_lower, log_upper)
     wilson_hilferty = 3 * log(jnp.maximum(1 - 1 / (9 * a) + z / (3 * jnp.sqrt(a)), 0.0))
     least = (log_lower + lax.lgamma(a + 1)) / a - log(a)  # P ≤ xᵃ/Γ(a + 1)
     most = log1p(jnp.sqrt(-2 * log_upper / a) - log_upper / a)  # Chernoff's bound on Q
+    return jnp.clip(wilson_hilferty, least, most)
 
-    def excess(log_ratio: Array) -> Array:
-        tails = gamma_tails(a, log_ratio)
-        return (tails.log_lower - log_lower) - (tails.log_upper - log_upper)
 
-    start = jnp.clip(wilson_hilferty, least, most)
-    return find_root(excess, start, scale=lax.rsqrt(jnp.maximum(a, 1.0)))
+@jax.jit
+def gamma_inverse(a: Array, log_lower: Array, log_upper: Array) -> Array:
+    """The `log_ratio` at which the tails have these logs, both finite."""
+    return find_root(
+        lambda log_ratio: _log_odds(a, log_ratio) - (log_lower - log_upper),
+        rough_gamma_inverse(a, log_lower, log_upper),
+        scale=lax.rsqrt(jnp.maximum(a, 1.0)),
+    )
+
+
+@jax.custom_jvp
+def _log_odds(a: Array, log_ratio: Array) -> Array:
+    tails = gamma_tails(a, log_ratio)
+    return tails.log_lower - tails.log_upper
+
+
+def _log_odds_jvp(primals: tuple[Array, Array], tangents: Any) -> tuple[Array, Array]:
+    tails = gamma_tails(*primals)
+    slope = jnp.exp(tails.log_hazard - tails.log_lower)
+    return tails.log_lower - tails.log_upper, _change(_log_odds.fun, slope, primals, tangents)
 
 
 @jax.custom_jvp
@@ -109,12 +130,38 @@ def gamma_lower(a: Array, x: Array) -> Array:
     return shortcut(whole, _poisson_sum(a, x), _general_lower, a, x)
 
 
+def _gamma_lower_jvp(primals: tuple[Array, Array], tangents: Any) -> tuple[Array, Array]:
+    a, x = primals
+    log_ratio = _log_ratio(a, x)
+    density = jnp.exp(log_gamma_peak(a) + (a - 1) * log_ratio - (x - a) - log(a))
+    return gamma_lower(a, x), _change(_general_lower, density, primals, tangents)
+
+
+def _change(
+    general: Callable[[Array, Array], Array], slope: Array, primals: Any, tangents: Any
+) -> Array:
+    """The tangent of a function of (a, x) whose slope in x is known, which spares the solvers.
+
+    `general` has the same value, and is differentiated in a only when that is asked for.
+    """
+    (a, x), (a_dot, x_dot) = primals, tangents
+    change = jnp.zeros_like(slope) if isinstance(x_dot, SymbolicZero) else x_dot * slope
+    if not isinstance(a_dot, SymbolicZero):
+        change += a_dot * jax.jvp(lambda a: general(a, x), (a,), (jnp.ones_like(a),))[1]
+    return change
+
+
+_log_odds.defjvp(_log_odds_jvp, symbolic_zeros=True)
+gamma_lower.defjvp(_gamma_lower_jvp, symbolic_zeros=True)
+
+
 def _poisson_sum(a: Array, x: Array) -> Array:
     """1 - e⁻ˣ Σ xʲ/j!, over j < a."""
-    first = total = jnp.exp(-x)
-    for j in range(_POISSON_TERMS - 1, 0, -1):
-        total = first + total * (x * jnp.where(j < a, 1 / j, 0.0))
-    return 1 - total
+    x = jnp.minimum(x, math.log(jnp.finfo(x.dtype).max) - 1)
+    powers = np.arange(_POISSON_TERMS)
+    coefficients = jnp.where(powers < a[..., None], _INVERSE_FACTORIALS, 0.0)
+    total = polynomial(jnp.unstack(coefficients, axis=-1), x)
+    return 1 - total / jnp.exp(x)  # XLA copies a product into every user, but not a quotient
 
 
 def _log_ratio(a: Array, x: Array) -> Array:
@@ -123,18 +170,3 @@ def _log_ratio(a: Array, x: Array) -> Array:
 
 def _general_lower(a: Array, x: Array) -> Array:
     return jnp.where(x == 0, 0.0, jnp.exp(gamma_tails(a, _log_ratio(a, x)).log_lower))
-
-
-def _gamma_lower_jvp(primals: tuple[Array, Array], tangents: Any) -> tuple[Array, Array]:
-    (a, x), (a_dot, x_dot) = primals, tangents
-    value = gamma_lower(a, x)
-    change = jnp.zeros_like(value)
-    if not isinstance(x_dot, SymbolicZero):
-        log_ratio = _log_ratio(a, x)
-        change += x_dot * jnp.exp(log_gamma_kernel(a, log_ratio) - log_ratio) / a
-    if not isinstance(a_dot, SymbolicZero):  # the Poisson sum says nothing about this one
-        change += a_dot * jax.jvp(lambda a: _general_lower(a, x), (a,), (jnp.ones_like(a),))[1]
-    return value, change
-
-
-gamma_lower.defjvp(_gamma_lower_jvp, symbolic_zeros=True)

@@ -1,5 +1,6 @@
 """Branching over arrays. A lane is one element of a batch, whether broadcast or under `vmap`."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -7,9 +8,33 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
 from jax.typing import ArrayLike
 
 T = TypeVar("T")
+
+
+# `_gate(keep, x)` is x, with the derivative `where(keep, dx, 0)`. Written as a `where` over x
+# itself, it would hide from XLA that a broadcast parameter is the same in every lane.
+_gate = Primitive("jaxrel_gate")
+_gate.def_impl(lambda keep, x: x)
+_gate.def_abstract_eval(lambda keep, x: x)
+ad.defjvp(_gate, None, lambda tangent, keep, x: lax.select(keep, tangent, jnp.zeros_like(tangent)))
+mlir.register_lowering(_gate, lambda context, keep, x: [x])
+
+
+def _gate_batched(_: Any, args: list[Array], axes: list[int | None]) -> tuple[Array, int | None]:
+    if axes[0] == axes[1]:
+        return _gate.bind(*args), axes[0]
+    fronted = (
+        arg[None] if axis is None else jnp.moveaxis(arg, axis, 0)
+        for arg, axis in zip(args, axes, strict=True)
+    )
+    return _gate.bind(*jnp.broadcast_arrays(*fronted)), 0
+
+
+batching.fancy_primitive_batchers[_gate] = _gate_batched
 
 
 def guard(keep: Array, tree: T) -> T:
@@ -18,7 +43,7 @@ def guard(keep: Array, tree: T) -> T:
     def gate(leaf: Array) -> Array:
         if not jnp.issubdtype(jnp.result_type(leaf), jnp.floating):
             return leaf
-        return jnp.where(keep, leaf, lax.stop_gradient(leaf))
+        return _gate.bind(*jnp.broadcast_arrays(keep, leaf))
 
     return jax.tree.map(gate, tree)
 
@@ -39,11 +64,18 @@ def branch(
     return masked(first, if_true, *args, otherwise=if_false(*guard(~first, args)))
 
 
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
 def saturating(function: Callable[..., Array], *args: Any) -> Array:
     """`function(*args)`, with no derivative where it has overflowed or is about to."""
+    return function(*args)
+
+
+@saturating.defjvp
+def _saturating_jvp(function: Callable[..., Array], args: Any, tangents: Any) -> Any:
     value = function(*lax.stop_gradient(args))
     limits = jnp.finfo(value.dtype)
-    return masked(jnp.abs(value) < limits.max * limits.eps, function, *args, otherwise=value)
+    ordinary = jnp.abs(value) < limits.max * limits.eps
+    return jax.jvp(lambda *args: masked(ordinary, function, *args, otherwise=value), args, tangents)
 
 
 @custom_vmap

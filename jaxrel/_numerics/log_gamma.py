@@ -6,8 +6,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxrel._numerics.elementary import expm1, log, log1p_ratio, polynomial
+from jaxrel._numerics.elementary import expm1, log1p_ratio
 from jaxrel._numerics.lanes import branch
+from jaxrel._numerics.logarithm import log
+from jaxrel._numerics.sums import polynomial
 
 HALF_LOG_2PI = math.log(2 * math.pi) / 2
 # Stirling's series in 1/a²: B₂ⱼ/(2j(2j - 1)). From a = 10 these terms leave 3e-17.
@@ -26,11 +28,15 @@ def stirling_remainder(a: Array) -> Array:
     )
 
 
+def log_gamma_peak(a: Array) -> Array:
+    """ln(aᵃe⁻ᵃ/Γ(a))."""
+    return log(a) / 2 - HALF_LOG_2PI - stirling_remainder(a)
+
+
 @jax.jit
 def log_gamma_kernel(a: Array, log_ratio: Array) -> Array:
     """ln(xᵃe⁻ˣ/Γ(a)) at x = a·exp(log_ratio): the log density of `log_ratio` for a gamma x."""
-    peak = log(a) / 2 - HALF_LOG_2PI - stirling_remainder(a)
-    return peak - a * (expm1(log_ratio) - log_ratio)
+    return log_gamma_peak(a) - a * (expm1(log_ratio) - log_ratio)
 
 
 @jax.jit

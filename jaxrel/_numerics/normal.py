@@ -5,17 +5,20 @@ import math
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.scipy.special import ndtri
 
-from jaxrel._numerics.elementary import log, log1p, log_complement
+from jaxrel._numerics.elementary import log_complement
 from jaxrel._numerics.lanes import branch
 from jaxrel._numerics.log_gamma import HALF_LOG_2PI
+from jaxrel._numerics.logarithm import log, log1p
 from jaxrel._numerics.roots import find_root
+from jaxrel._numerics.sums import polynomial
 
 # From z = 8, where erfc is still far from underflow in float32, Laplace's continued fraction
 # reaches 1e-16 in 14 terms.
 _FAR = 8.0
 _FRACTION_TERMS = 14
+_HASTINGS_NUMERATOR = (2.515517, 0.802853, 0.010328)
+_HASTINGS_DENOMINATOR = (1.0, 1.432788, 0.189269, 0.001308)
 
 
 def normal_log_density(z: Array) -> Array:
@@ -52,8 +55,9 @@ def normal_log_hazard(z: Array) -> Array:
 def rough_normal_quantile(log_lower: Array, log_upper: Array) -> Array:
     """The z with these log tails, well enough to start a solver."""
     depth = -jnp.minimum(log_lower, log_upper)
-    asymptote = jnp.sqrt(2 * depth - log(4 * jnp.pi * depth))
-    distance = jnp.where(depth < _FAR**2, -ndtri(jnp.exp(-depth)), asymptote)
+    # Abramowitz and Stegun 26.2.23, which is within 4.5e-4 for every depth.
+    t = jnp.sqrt(2 * depth)
+    distance = t - polynomial(_HASTINGS_NUMERATOR, t) / polynomial(_HASTINGS_DENOMINATOR, t)
     return jnp.where(log_lower < log_upper, -distance, distance)
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxrel._numerics.elementary import log
 from jaxrel._numerics.lanes import any_lane, masked
+from jaxrel._numerics.logarithm import log
 
 Integrand = Callable[[Array], tuple[Array, Array]]
 """Maps nodes, along a new leading axis, to (factor, exponent): the value is factor·e^exponent."""
@@ -75,7 +75,7 @@ def integrate(integrand: Integrand, span: Span, floor: ArrayLike = 0.0) -> Integ
         return lax.stop_gradient(integrand(nodes))
 
     left, right = _first_panels(span)
-    factor, exponent = _sample(frozen, left, right)
+    ((factor, exponent),) = _evaluate(frozen, _nodes(left, right))
     sizes = log(jnp.abs(factor)) + exponent
     shift = jnp.max(jnp.where(jnp.isfinite(sizes), sizes, -jnp.inf), axis=(0, 1))
     shift = jnp.where(jnp.isfinite(shift), shift, 0.0)
@@ -83,17 +83,20 @@ def integrate(integrand: Integrand, span: Span, floor: ArrayLike = 0.0) -> Integ
     floor = lax.stop_gradient(jnp.where(floor == 0, 0.0, floor * jnp.exp(-shift)))
 
     def measure(left: Array, right: Array) -> tuple[Array, Array]:
-        return _size_and_error(_scaled(*_sample(frozen, left, right), shift), right - left)
+        (parts,) = _evaluate(frozen, _nodes(left, right))
+        return _size_and_error(_scaled(*parts, shift), right - left)
 
     first = left, right, *_size_and_error(_scaled(factor, exponent, shift), right - left)
     panels = _refine(measure, first, centre=span.centre, tolerance=wanted, floor=floor)
 
     # Only this last pass is differentiated. The panels stay put, but for the edge at the centre.
     left, right = (jnp.where(edge == span.centre, centre, edge) for edge in panels[:2])
-    values = _scaled(*_sample(integrand, left, right), shift)
+    nodes, probes = _nodes(left, right), _probes(span)
+    in_panels, at_probes = _evaluate(integrand, nodes, probes)
+    values = _scaled(*in_panels, shift)
     areas = (right - left) * _apply(_rule(values.dtype)[1], values)
     is_below = panels.left < span.centre
-    tails, tail_errors = _tails(integrand, span, shift)
+    tails, tail_errors = _tails(*at_probes, jnp.abs(probes[1] - probes[0]), shift)
     below = jnp.sum(jnp.where(is_below, areas, 0.0), axis=0) + tails[0]
     above = jnp.sum(jnp.where(is_below, 0.0, areas), axis=0) + tails[1]
 
@@ -136,13 +139,27 @@ def _first_panels(span: Span) -> tuple[Array, Array]:
     return edges[:-1], edges[1:]
 
 
-def _sample(integrand: Integrand, left: Array, right: Array) -> tuple[Array, Array]:
-    """The integrand in every panel, with shape (nodes, panels, *lanes)."""
+def _nodes(left: Array, right: Array) -> Array:
+    """The nodes of every panel, with the shape (nodes, panels, *lanes)."""
     shares = _rule(left.dtype)[0].astype(left.dtype).reshape(-1, *[1] * left.ndim)
-    nodes = left + (right - left) * shares
-    flat = nodes.reshape(-1, *nodes.shape[2:])
-    factor, exponent = (jnp.broadcast_to(part, flat.shape) for part in integrand(flat))
-    return factor.reshape(nodes.shape), exponent.reshape(nodes.shape)
+    return left + (right - left) * shares
+
+
+def _probes(span: Span) -> Array:
+    """Three points inward from each end, with the shape (3, 2, *lanes)."""
+    ends = jnp.stack([span.lower, span.upper])
+    return jnp.stack([ends + (span.centre - ends) * (i * _TAIL_PROBE) for i in range(3)])
+
+
+def _evaluate(integrand: Integrand, *grids: Array) -> list[tuple[Array, Array]]:
+    """The integrand on grids with two leading axes, in one call so that it is compiled once."""
+    flat = jnp.concatenate([lax.collapse(grid, 0, 2) for grid in grids])
+    cuts = np.cumsum([grid.shape[0] * grid.shape[1] for grid in grids])[:-1]
+    factors, exponents = (jnp.split(jnp.broadcast_to(x, flat.shape), cuts) for x in integrand(flat))
+    return [
+        (factor.reshape(grid.shape), exponent.reshape(grid.shape))
+        for factor, exponent, grid in zip(factors, exponents, grids, strict=True)
+    ]
 
 
 def _scaled(factor: Array, exponent: Array, shift: Array) -> Array:
@@ -194,17 +211,11 @@ def _refine(
     )
 
 
-def _tails(integrand: Integrand, span: Span, shift: Array) -> tuple[Array, Array]:
-    """The integrals beyond the two ends, from the rate of decay there, and their errors."""
-    ends = jnp.stack([span.lower, span.upper])
-    step = (span.centre - ends) * _TAIL_PROBE
-    nodes = jnp.concatenate([ends, ends + step, ends + 2 * step])
-    factor, exponent = (
-        jnp.broadcast_to(part, nodes.shape).reshape(3, *ends.shape) for part in integrand(nodes)
-    )
+def _tails(factor: Array, exponent: Array, step: Array, shift: Array) -> tuple[Array, Array]:
+    """The integrals beyond the two ends, from the rate of decay at the probes, and their errors."""
 
     def decay(factor: Array, exponent: Array) -> Array:
-        return jnp.diff(log(jnp.abs(factor)) + exponent, axis=0) / jnp.abs(step)
+        return jnp.diff(log(jnp.abs(factor)) + exponent, axis=0) / step
 
     def tail(factor: Array, exponent: Array) -> Array:
         return _scaled(factor[0], exponent[0], shift) / decay(factor, exponent)[0]

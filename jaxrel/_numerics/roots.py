@@ -62,8 +62,8 @@ def _advance(function: Callable[[Array], Array], search: _Search, scale: Array) 
 
     step = jnp.where(value == 0, 0.0, -value / slope)
     sound = (value == 0) | ((slope > 0) & (slope < jnp.inf))
-    # The error after a Newton step is about its square, in scales: here a few hundred eps at most.
-    converged = sound & (jnp.abs(step) < 16 * jnp.sqrt(eps) * scale)
+    # The error after a Newton step is about its square, in scales: 3e-13 in float64 at most.
+    converged = sound & (jnp.abs(step) < eps**0.4 * scale)
     trusted = sound & (jnp.abs(step) < _CONTRACTION * stride)
     trusted &= (x + step > below) & (x + step < above)
 

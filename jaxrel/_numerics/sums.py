@@ -1,4 +1,6 @@
-"""Sums along the last axis, in the forms that XLA runs fastest."""
+"""Sums, in the forms that XLA runs fastest."""
+
+from collections.abc import Sequence
 
 import jax.numpy as jnp
 import numpy as np
@@ -11,15 +13,23 @@ _SHORT = 64
 
 
 def weighted_sum(values: Array, weights: ArrayLike) -> Array:
-    """Σ weights·values. As a dot product it is vectorised, where a fused `sum` is not."""
+    """Σ weights·values along the last axis. As a dot product it is vectorised, where a fused `sum` is not."""
     # A GPU would otherwise round the factors to ten bits.
     return jnp.einsum("...i,...i->...", values, weights, precision=lax.Precision.HIGHEST)
 
 
-def running_sum(values: Array) -> Array:
-    """The cumulative sum of finite values."""
+def running_sum(values: Array, weights: Array) -> Array:
+    """The cumulative sum of weights·values, for finite values and one row of weights."""
     count = values.shape[-1]
     if count > _SHORT:
-        return jnp.cumsum(values, axis=-1)
-    triangle = np.triu(np.ones((count, count), values.dtype))
+        return jnp.cumsum(values * weights, axis=-1)
+    triangle = np.triu(np.ones((count, count), values.dtype)) * weights[:, None]
     return jnp.matmul(values, triangle, precision=lax.Precision.HIGHEST)
+
+
+def polynomial(coefficients: Sequence[ArrayLike], x: Array) -> Array:
+    """Σ coefficients[j]·xʲ, by Horner's rule."""
+    total = jnp.zeros_like(x) + coefficients[-1]
+    for coefficient in reversed(coefficients[:-1]):
+        total = total * x + coefficient
+    return total

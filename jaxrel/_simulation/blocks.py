@@ -11,13 +11,10 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple, TypeVar
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jax.extend.core import Jaxpr, jaxprs_in_params
 from jax.sharding import Mesh, PartitionSpec
 
-from jaxrel._errors import DataError
 from jaxrel._parameters import positive_integer
 from jaxrel._simulation.progress import progress
 
@@ -34,8 +31,15 @@ _BLOCK_LIMITS = {"cpu": (2**15, 2**11)}
 _ACCELERATOR_BLOCK_LIMITS = (2**24, 2**17)
 # Enough blocks that the 0.2 ms taken to start a round does not show.
 _BLOCKS_A_ROUND = 32
-# LLVM otherwise leaves half of each AVX-512 register unused.
-_CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512}
+_CPU_OPTIONS = {
+    # LLVM otherwise leaves half of each AVX-512 register unused.
+    "xla_cpu_prefer_vector_width": 512,
+    # Each device has one core, so order the work to reuse memory rather than to run in parallel.
+    "xla_cpu_enable_concurrency_optimized_scheduler": False,
+    # Once constants are hoisted out of the loop over blocks, XLA no longer sees that `mle` and
+    # `posterior` reduce the data in the same way. A block amortises what stays inside.
+    "xla_disable_hlo_passes": "while-loop-invariant-code-motion",
+}
 
 
 class Signature(NamedTuple):
@@ -151,17 +155,3 @@ def _collect(first: int, count: int, result: T, report: Callable[[int], None]) -
     jax.block_until_ready(result)
     report(first + count)
     return count, result
-
-
-def is_key(value: Any) -> bool:
-    """Whether this is an array of typed random keys, or the shape of one."""
-    return hasattr(value, "dtype") and jnp.issubdtype(value.dtype, jax.dtypes.prng_key)
-
-
-def typed_key(key: Array) -> Array:
-    """One random key, given in either of JAX's forms."""
-    if getattr(key, "dtype", None) == np.uint32 and key.ndim == 1:
-        key = jax.random.wrap_key_data(key)
-    if not is_key(key) or key.shape:
-        raise DataError("key must be one random key, such as jax.random.key(0)")
-    return key

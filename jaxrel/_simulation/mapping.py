@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxrel._errors import DataError
+from jaxrel._numerics.draws import fold_in, is_key, typed_key
 from jaxrel._parameters import positive_integer
 from jaxrel._pytree import is_traced
 from jaxrel._simulation import blocks
@@ -51,7 +52,7 @@ def simulate(
     if replications > 2**32:
         raise DataError("simulate keeps every result, so it stops at 2³² replications; use study")
     indices = np.arange(replications, dtype=np.uint32)
-    return _map(replicate, blocks.typed_key(key), indices, block_size)
+    return _map(replicate, typed_key(key), indices, block_size)
 
 
 def _map(function: Callable[..., T], key: Array | None, inputs: Any, block_size: int | None) -> T:
@@ -78,7 +79,7 @@ class _Mapper:
         def lane(key: Array | None, item: Any) -> Any:
             if key is None:
                 return function(*item[0], **item[1])
-            return function(jax.random.fold_in(key, item))
+            return function(fold_in(key, item))
 
         jaxpr, self._results = jax.make_jaxpr(lane, return_shape=True)(key.tree(), item.tree())
         self.closes_over_tracer = is_traced(jaxpr.consts)
@@ -169,14 +170,14 @@ def _gather(results: Array, count: int, plan: blocks.Plan) -> np.ndarray:
 
 def _raw(tree: Any) -> Any:
     """Random keys as plain integers, which NumPy can hold."""
-    return jax.tree.map(lambda x: jax.random.key_data(x) if blocks.is_key(x) else x, tree)
+    return jax.tree.map(lambda x: jax.random.key_data(x) if is_key(x) else x, tree)
 
 
 def _typed(tree: Any, like: Any) -> Any:
     """The inverse of `_raw`."""
 
     def restore(leaf: Array, model: jax.ShapeDtypeStruct) -> Array:
-        if not blocks.is_key(model):
+        if not is_key(model):
             return leaf
         return jax.random.wrap_key_data(leaf, dtype=model.dtype)
 

@@ -11,6 +11,8 @@ import numpy as np
 from jax import Array, lax
 
 from jaxrel._errors import DataError
+from jaxrel._numerics.draws import fold_in, typed_key
+from jaxrel._numerics.sums import weighted_sum
 from jaxrel._parameters import positive_integer
 from jaxrel._pytree import is_traced
 from jaxrel._simulation import blocks
@@ -58,7 +60,7 @@ def study(
     replications = positive_integer("replications", replications)
     if is_traced(key):
         raise DataError("study runs on the host and cannot be traced; use simulate under jit")
-    key = blocks.typed_key(key)
+    key = typed_key(key)
     plan, shapes, program = _prepare(replicate, blocks.Signature.of(key), block_size)
 
     def launch(first: int, count: int) -> _Moments:
@@ -74,7 +76,7 @@ def study(
         joined = (
             np.concatenate(pair, dtype=np.float64) for pair in zip(total, moments, strict=True)
         )
-        total = _pool(_Moments(*joined), np)
+        total = _pool(_Moments(*joined))
     return _summarise(total, shapes, replications)
 
 
@@ -98,12 +100,12 @@ def _prepare(
 
         def add_block(block: Array, moments: _Moments) -> _Moments:
             offsets = block * plan.block_size + jnp.arange(plan.block_size, dtype=jnp.int32)
-            keys = jax.vmap(jax.random.fold_in, (None, 0))(key, first + offsets.astype(jnp.uint32))
-            return _add(moments, jnp.where(offsets < count, columns(keys), jnp.nan))
+            keys = jax.vmap(fold_in, (None, 0))(key, first + offsets.astype(jnp.uint32))
+            latest = _moments(columns(keys), wanted=offsets < count)
+            return jax.tree.map(lambda old, new: old.at[block].set(new), moments, latest)
 
-        empty = _Moments(*jnp.zeros((5, _width(shapes), plan.block_size)))
-        lanes = lax.fori_loop(jnp.int32(0), -(-count // plan.block_size), add_block, empty)
-        return _pool(_Moments(*(part.T for part in lanes)), jnp)
+        empty = _Moments(*jnp.zeros((5, plan.blocks, _width(shapes))))
+        return lax.fori_loop(jnp.int32(0), -(-count // plan.block_size), add_block, empty)
 
     specs = blocks.SHARED, blocks.SPLIT, blocks.SPLIT
     return plan, shapes, blocks.compile_round(plan.spread(on_device, *specs))
@@ -113,33 +115,36 @@ def _width(shapes: Any) -> int:
     return sum(math.prod(leaf.shape) for leaf in jax.tree.leaves(shapes))
 
 
-def _add(moments: _Moments, values: Array) -> _Moments:
-    """Welford's update, in each lane of the block separately so that it vectorises."""
-    finite, infinite = jnp.isfinite(values), jnp.isinf(values)
-    count = moments.count + finite
-    deviation = jnp.where(finite, values - moments.mean, 0.0)
-    shift = deviation / jnp.maximum(count, 1)
-    return _Moments(
-        count,
-        moments.mean + shift,
-        moments.squares + deviation * (deviation - shift),
-        moments.infinite + infinite,
-        moments.infinite_sum + jnp.where(infinite, values, 0.0),
-    )
+def _moments(values: Array, wanted: Array) -> _Moments:
+    """Reduce a block along its last axis."""
+
+    def total(terms: Array) -> Array:
+        return weighted_sum(terms.astype(float), wanted.astype(float))
+
+    def about_mean(count: Array, values: Array, finite: Array | bool) -> tuple[Array, Array, Array]:
+        mean = total(jnp.where(finite, values, 0.0)) / jnp.maximum(count, 1)
+        return count, mean, total(jnp.where(finite, values - mean[:, None], 0.0) ** 2)
+
+    def general() -> _Moments:
+        finite, infinite = jnp.isfinite(values), jnp.isinf(values) & wanted
+        infinite_sum = jnp.sum(jnp.where(infinite, values, 0.0), axis=-1)
+        return _Moments(*about_mean(total(finite), values, finite), total(infinite), infinite_sum)
+
+    none = jnp.zeros(len(values))
+    usual = _Moments(*about_mean(none + jnp.sum(wanted), values, True), none, none)
+    return lax.cond(jnp.isfinite(usual.squares).all(), lambda: usual, general)
 
 
-def _pool(parts: _Moments, xp: Any) -> _Moments:
-    """Merge along the first axis, which is kept. `xp` is NumPy on the host and JAX on a device."""
+def _pool(parts: _Moments) -> _Moments:
+    """Merge along the first axis, which is kept, by Chan's formula."""
 
-    def total(values: Any) -> Any:
-        return xp.sum(values, axis=0, keepdims=True)
+    def total(values: np.ndarray) -> np.ndarray:
+        return np.sum(values, axis=0, keepdims=True)
 
     with np.errstate(invalid="ignore", over="ignore"):
         count = total(parts.count)
-        # Measured from one of the means, so that a constant's mean is exact and its error is 0.
-        origin = xp.take_along_axis(parts.mean, xp.argmax(parts.count, axis=0)[None], axis=0)
-        mean = origin + total(parts.count * (parts.mean - origin)) / xp.maximum(count, 1)
-        between = xp.where(parts.count > 0, parts.count * (parts.mean - mean) ** 2, 0.0)
+        mean = total(parts.count * parts.mean) / np.maximum(count, 1)
+        between = np.where(parts.count > 0, parts.count * (parts.mean - mean) ** 2, 0.0)
         squares = total(parts.squares + between)
         return _Moments(count, mean, squares, total(parts.infinite), total(parts.infinite_sum))
 

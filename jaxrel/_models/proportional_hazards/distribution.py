@@ -8,8 +8,9 @@ from jax.typing import ArrayLike
 
 from jaxrel._distributions import numerical
 from jaxrel._distributions.base import Distribution
-from jaxrel._numerics.elementary import cloglog, inverse_cloglog, log
+from jaxrel._numerics.elementary import cloglog, inverse_cloglog
 from jaxrel._numerics.lanes import branch
+from jaxrel._numerics.logarithm import log
 from jaxrel._parameters import positive
 
 

@@ -9,10 +9,10 @@ from jaxrel._inference import hpd
 from jaxrel._inference.limits import Guarantee, Limits
 from jaxrel._inference.marginal import Marginal
 from jaxrel._models.proportional_hazards.quantities import Quantity
-from jaxrel._numerics.elementary import log, log1p
 from jaxrel._numerics.incomplete_gamma import gamma_inverse, gamma_tails
 from jaxrel._numerics.lanes import masked, shortcut
 from jaxrel._numerics.log_gamma import log_gamma_kernel
+from jaxrel._numerics.logarithm import log, log1p
 from jaxrel._numerics.quadrature import Span
 from jaxrel._pytree import static
 
@@ -88,13 +88,11 @@ class GammaMarginal(Marginal):
         return value if holds is True else shortcut(jnp.asarray(holds), value, integrated, self, s)
 
     def _level_ends(self, level: Array) -> tuple[Array, Array, Array]:
-        form = self.quantity.density_form(self.shape, self.rate)
+        form, direction = self.quantity.density_form(self.shape, self.rate), self.quantity.direction
         if form is None:
             return super()._level_ends(level)
         *ends, exists = hpd.gamma_level_ends(self.shape, *form, level)
-        lower, upper = (
-            self.quantity.value(end - log(self.rate)) for end in ends[:: self.quantity.direction]
-        )
+        lower, upper = (self.quantity.value(end - log(self.rate)) for end in ends[::direction])
         return lower, upper, exists
 
 
@@ -115,14 +113,10 @@ class RateLimits(Limits):
         """Exact if failures ended the test, and otherwise conservative."""
         return Guarantee.EXACT if self.exact else Guarantee.CONSERVATIVE
 
-    def _lower(self, below: Array, above: Array) -> Array:
-        return self._limit(-1, below, above)
-
-    def _upper(self, below: Array, above: Array) -> Array:
-        return self._limit(1, below, above)
-
-    def _limit(self, side: int, below: Array, above: Array) -> Array:
-        bounds_rate_above = side == self.quantity.direction
-        shape = self.failures + 1 if bounds_rate_above and not self.exact else self.failures
+    def _limits(self, is_upper: Array, below: Array, above: Array) -> Array:
+        bounds_rate_above = is_upper == (self.quantity.direction > 0)
+        shape = self.failures + (bounds_rate_above & (not self.exact))
         law = GammaMarginal(jnp.maximum(shape, 1.0), self.exposure, self.quantity)
-        return jnp.where(shape == 0, law._range()[side > 0], law._quantile(below, above))
+        least, greatest = law._range()
+        end = jnp.where(is_upper, greatest, least)
+        return jnp.where(shape == 0, end, law._quantile(below, above))

@@ -7,7 +7,7 @@ from jaxrel._data.life_data import Censoring, LifeData
 from jaxrel._distributions.base import Distribution
 from jaxrel._errors import DataError, Status, Verdict, checked, require
 from jaxrel._models.proportional_hazards.statistics import sufficient_statistics
-from jaxrel._numerics.elementary import log
+from jaxrel._numerics.logarithm import log
 from jaxrel._numerics.roots import find_root
 from jaxrel._numerics.sums import weighted_sum
 from jaxrel._parameters import NONNEGATIVE, Parametrised, parameter
@@ -64,8 +64,9 @@ def unitwise_prior(baseline: Distribution, data: LifeData) -> FittedPrior:
     def score(log_rate: Array) -> Array:
         return m - weighted_sum(y / (y + jnp.exp(log_rate)[..., None]), weights)
 
+    # The root is typically 0.7 to 1 times the joint prior's W/m.
     start = log(verdict.mark(0.75 * statistics.exposure / m))
-    rate = jnp.exp(find_root(score, start))
+    rate = jnp.exp(find_root(score, start, scale=2.0))
     message = "the search for the empirical prior did not converge"
     return _fitted(rate, verdict & require(~jnp.isnan(rate), Status.NOT_CONVERGED, message))
 

@@ -13,9 +13,10 @@ from jax import Array
 from jaxrel._distributions.base import Distribution
 from jaxrel._errors import Status, require
 from jaxrel._models.proportional_hazards.distribution import scaled_hazard
-from jaxrel._numerics.elementary import log, log1p, log1p_ratio
+from jaxrel._numerics.elementary import log1p_ratio
 from jaxrel._numerics.lanes import masked
 from jaxrel._numerics.log_gamma import log_gamma_slope
+from jaxrel._numerics.logarithm import log, log1p
 from jaxrel._numerics.roots import find_root
 from jaxrel._numerics.sums import weighted_sum
 from jaxrel._pytree import Node

@@ -11,7 +11,7 @@ from jaxrel._inference.limits import Limits
 from jaxrel._inference.marginal import Marginal
 from jaxrel._models.proportional_hazards import quantities
 from jaxrel._models.proportional_hazards.marginal import GammaMarginal, RateLimits
-from jaxrel._numerics.elementary import log1p
+from jaxrel._numerics.logarithm import log1p
 from jaxrel._parameters import OPEN_FRACTION, REAL, require_broadcast
 from jaxrel._pytree import Node, Numbers, static
 

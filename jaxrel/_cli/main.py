@@ -1,0 +1,132 @@
+"""The command's arguments, and its one way to fail."""
+
+import enum
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from jaxrel import Censoring, DataError, NoEstimateError, __version__, configure
+from jaxrel._cli import analysis, options, output
+from jaxrel._errors import RowError
+from jaxrel._files.layouts import interpret, on_line
+from jaxrel._files.table import read_table
+
+BAD_INPUT = 2
+
+app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+
+
+class Ended(enum.StrEnum):
+    """What ended the test."""
+
+    FAILURE = "failure"
+    TIME = "time"
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"jaxrel {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _group(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Estimates and limits from censored life data."""
+
+
+@app.command()
+def analyze(
+    file: Annotated[
+        str,
+        typer.Argument(
+            metavar="FILE", help="A CSV of times with removals or a status; - for standard input."
+        ),
+    ],
+    model: Annotated[str, typer.Option(metavar="NAME", help=", ".join(options.FAMILIES) + ".")],
+    known: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="A known parameter, such as shape=2. Repeatable."),
+    ] = None,
+    at: Annotated[
+        list[float] | None,
+        typer.Option(metavar="T", help="Give the reliability and hazard at T. Repeatable."),
+    ] = None,
+    life: Annotated[
+        list[float] | None,
+        typer.Option(
+            metavar="P", help="Give the time by which the fraction P fails (0.1). Repeatable."
+        ),
+    ] = None,
+    level: Annotated[float, typer.Option(metavar="L", help="The level of the limits.")] = 0.95,
+    sided: Annotated[analysis.Sided, typer.Option(help="Which limits.")] = analysis.Sided.TWO,
+    censoring: Annotated[
+        Ended | None, typer.Option(help="What ended the test, if not what the file suggests.")
+    ] = None,
+    prior: Annotated[
+        str | None,
+        typer.Option(
+            "--prior",
+            metavar="PRIOR",
+            help="Add Bayes rows: gamma:SHAPE,RATE, empirical, empirical:joint or reference.",
+        ),
+    ] = None,
+    loss: Annotated[
+        str | None,
+        typer.Option(
+            "--loss", metavar="LOSS", help=f"For the Bayes estimates: {', '.join(options.LOSSES)}."
+        ),
+    ] = None,
+    hpd: Annotated[bool, typer.Option("--hpd", help="Make the Bayes intervals shortest.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
+) -> None:
+    """Estimate the failure rate, lives and reliability from a life test, with limits.
+
+    Example: jaxrel analyze test.csv --model weibull --known shape=2 --at 500 --life 0.1
+    """
+    options.require_fractions("--level", [level], "0.95")
+    options.require_fractions("--life", life or [], "0.1 for the B10 life")
+    options.require_finite("--at", at or [])
+    if hpd and sided is not analysis.Sided.TWO:
+        raise DataError("--hpd gives two-sided intervals, so it cannot go with --sided " + sided)
+    model = model.casefold()
+    request = analysis.Request(
+        model=model,
+        known=options.parse_known(model, known or []),
+        times=at or [],
+        fractions=life or [0.1],
+        level=level,
+        sided=sided,
+        prior="reference" if prior is None and (loss is not None or hpd) else prior,
+        loss="squared" if loss is None else loss,
+        hpd=hpd,
+    )
+
+    configure(devices=1)
+    try:
+        reading = interpret(read_table(file), Censoring[censoring.name] if censoring else None)
+    except DataError as error:
+        raise DataError(f"{file}: {error}") from None
+    try:
+        result = analysis.analyze(reading.data, request)
+    except RowError as error:
+        raise DataError(f"{file}: {on_line(error, reading.lines)}") from None
+    (output.print_json if as_json else output.print_text)(file, reading, request, result)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command and give its exit code. Bad input gets one line on standard error."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    try:
+        return app(arguments, prog_name="jaxrel", standalone_mode=False) or 0
+    except (DataError, NoEstimateError) as error:
+        message = str(error)
+    except typer.TyperException as error:
+        message = f"{error.format_message()} See jaxrel analyze --help."
+    print(f"jaxrel: {output.printable(message)}", file=sys.stderr)
+    return BAD_INPUT

@@ -1,0 +1,133 @@
+"""The models, priors and losses that the command offers, and how they are spelled."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from jaxrel import (
+    BurrXII,
+    DataError,
+    Distribution,
+    Exponential,
+    GammaPrior,
+    Gompertz,
+    Lomax,
+    Pareto,
+    Rayleigh,
+    ShiftedExponential,
+    Weibull,
+    losses,
+)
+
+
+class Family(NamedTuple):
+    """A family in which the one unknown parameter is, or follows from, a rate on the hazard."""
+
+    baseline: Callable[..., Distribution]  # from the known parameters
+    known: dict[str, float | None]  # with their defaults
+    reliability: str
+    scale_at: float | None = None  # the cumulative hazard at the family's scale, if that is unknown
+
+
+FAMILIES = {
+    "exponential": Family(lambda: Exponential(1.0), {}, "exp(-rate t)"),
+    "rayleigh": Family(lambda: Rayleigh(1.0), {}, "exp(-rate t^2 / 2)", scale_at=0.5),
+    "weibull": Family(
+        lambda shape: Weibull(shape, 1.0), {"shape": None}, "exp(-rate t^shape)", scale_at=1.0
+    ),
+    "lomax": Family(lambda scale: Lomax(1.0, scale), {"scale": None}, "(1 + t/scale)^-rate"),
+    "pareto": Family(lambda minimum: Pareto(1.0, minimum), {"minimum": None}, "(t/minimum)^-rate"),
+    "burr12": Family(
+        lambda c, scale: BurrXII(c, 1.0, scale),
+        {"c": None, "scale": 1.0},
+        "(1 + (t/scale)^c)^-rate",
+    ),
+    "gompertz": Family(
+        lambda growth: Gompertz(1.0, growth),
+        {"growth": None},
+        "exp(-rate (exp(growth t) - 1) / growth)",
+    ),
+    "shifted-exponential": Family(
+        lambda location: ShiftedExponential(location, 1.0),
+        {"location": None},
+        "exp(-rate (t - location))",
+    ),
+}
+
+LOSSES: dict[str, type[losses.Loss]] = {
+    "squared": losses.SquaredError,
+    "absolute": losses.Absolute,
+    "entropy": losses.Entropy,
+    "symmetric-entropy": losses.SymmetricEntropy,
+    "linex:C": losses.Linex,
+    "compound-linex:C": losses.CompoundLinex,
+    "mlinex:C": losses.MLinex,
+    "compound-mlinex:C": losses.CompoundMLinex,
+}
+EMPIRICAL_PRIORS = {"empirical": "unitwise", "empirical:unitwise": "unitwise"}
+EMPIRICAL_PRIORS |= {"empirical:joint": "joint"}
+
+
+def parse_known(model: str, assignments: list[str]) -> dict[str, float]:
+    """All the known parameters of a model, from NAME=VALUE pairs and the defaults."""
+    if model not in FAMILIES:
+        raise DataError(f"--model must be one of {', '.join(FAMILIES)}, not {model!r}")
+    defaults, given = FAMILIES[model].known, {}
+    for assignment in assignments:
+        name, _, value = (part.strip() for part in assignment.partition("="))
+        if name not in defaults:
+            takes = " and ".join(f"{name}=VALUE" for name in defaults) or "nothing"
+            raise DataError(f"--known for the {model} model takes {takes}, not {assignment!r}")
+        if name in given:
+            raise DataError(f"--known gives {name} twice")
+        given[name] = _number(f"--known {name}", value)
+    known = {}
+    for name, default in defaults.items():
+        if (number := given.get(name, default)) is None:
+            raise DataError(f"the {model} model needs its {name}: add --known {name}=VALUE")
+        known[name] = number
+    return known
+
+
+def parse_prior(text: str) -> GammaPrior | str:
+    """A prior, or the method by which to estimate one."""
+    if text in EMPIRICAL_PRIORS:
+        return EMPIRICAL_PRIORS[text]
+    if text == "reference":
+        return GammaPrior(0.0, 0.0)
+    numbers = text.removeprefix("gamma:").split(",")
+    if len(numbers) != 2:
+        raise DataError(
+            f"--prior must be gamma:SHAPE,RATE, empirical, empirical:joint or reference, "
+            f"not {text!r}"
+        )
+    return GammaPrior(*(_number("--prior", number) for number in numbers))
+
+
+def parse_loss(text: str) -> losses.Loss:
+    """A loss, from its name and any constant."""
+    name, colon, constant = text.partition(":")
+    if (spelling := f"{name}:C" if colon else name) not in LOSSES:
+        raise DataError(f"--loss must be one of {', '.join(LOSSES)}, not {text!r}")
+    return LOSSES[spelling](*([_number("--loss", constant)] if colon else []))
+
+
+def require_fractions(flag: str, values: list[float], example: str) -> None:
+    """Refuse a percentage where a fraction is meant."""
+    for value in values:
+        if not 0 < value < 1:
+            raise DataError(f"{flag} must be between 0 and 1, such as {example}, not {value:g}")
+
+
+def require_finite(flag: str, values: list[float]) -> None:
+    """Refuse `nan` and `inf`, which Python reads as numbers."""
+    for value in values:
+        if not math.isfinite(value):
+            raise DataError(f"{flag} must be a finite number, not {value}")
+
+
+def _number(flag: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise DataError(f"{flag} needs a number, not {text!r}") from None
