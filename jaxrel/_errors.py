@@ -73,7 +73,7 @@ class Verdict(NamedTuple):
         value should have depended on as `inputs`, and their gradients are NaN too.
         """
         if not inputs:
-            return value * jnp.where(self.ok, 1.0, jnp.nan)
+            return jnp.multiply(value, jnp.where(self.ok, 1.0, jnp.nan))
         tied = sum(float_leaves(inputs), jnp.asarray(value))
         spoilt = jnp.nan * jnp.where(self.ok, lax.stop_gradient(tied), tied)
         return jnp.where(self.ok, value, spoilt)
@@ -131,7 +131,11 @@ def answer(value: Array, *inputs: Any) -> Array:
 
 def checked(function: Callable[P, T]) -> Callable[P, T]:
     """Compile a function of pytrees and numbers, and raise what it `require`s in a direct call."""
-    names = list(inspect.signature(function).parameters)
+    parameters = inspect.signature(function).parameters
+    optional = {name for name, parameter in parameters.items() if parameter.default is None}
+
+    def operand(name: str, value: Any) -> Any:
+        return None if value is None and name in optional else as_operand(name, value)
 
     def run(conditions: list[Array] | None, args: list[Any], kwargs: dict[str, Any]) -> T:
         token = _conditions.set(conditions)
@@ -151,8 +155,8 @@ def checked(function: Callable[P, T]) -> Callable[P, T]:
     @functools.wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> T:
         # Surplus arguments are passed on as they are, for Python to report.
-        positional = [*map(as_operand, names, args), *args[len(names) :]]
-        keywords = {name: as_operand(name, value) for name, value in kwargs.items()}
+        positional = [*map(operand, parameters, args), *args[len(parameters) :]]
+        keywords = {name: operand(name, value) for name, value in kwargs.items()}
         result, passed = compiled(positional, keywords)
         if is_traced(passed) or passed or is_traced((positional, keywords, result)):
             return result
@@ -163,12 +167,14 @@ def checked(function: Callable[P, T]) -> Callable[P, T]:
 
 def as_operand(name: str, value: Any) -> Any:
     """Read lists, series and the like as one array, which `jit` would not."""
-    if value is None or isinstance(value, Node | Array):
+    if isinstance(value, Node | Array):
         return value
+    if value is None:
+        raise DataError(f"{name} must be real numbers, not None")
     if isinstance(value, list | tuple) and any(isinstance(item, Array) for item in value):
         return jnp.asarray(value, float)
     if isinstance(value, np.ma.MaskedArray):
-        return value.astype(float).filled(np.nan)
+        return np.ma.filled(value.astype(float), np.nan)
     try:
         array = np.asarray(value)
         # NumPy would cast dates and durations to a count of whatever their unit happens to be.

@@ -59,7 +59,7 @@ class Parametrised(Node):
     def __post_init__(self) -> None:
         given = {name: as_operand(name, getattr(self, name)) for name in self._domains()}
         for name, value in given.items():
-            if value is None or isinstance(value, Node):
+            if isinstance(value, Node):
                 raise DataError(f"{self._label(name)} must be numbers, not {type(value).__name__}")
         if given:
             self.__dict__.update(self._replace(**given)._validated())

@@ -78,7 +78,7 @@ def batch_shape(tree: Any) -> tuple[int, ...]:
 
 
 def stacked(tree: Any, *arrays: jax.Array) -> jax.Array:
-    """Join arrays along a new axis, in front of all those of `tree`, so that one call serves all."""
+    """Join arrays along a new axis, in front of those of `tree`, so that one call serves all."""
     joined = jnp.stack(jnp.broadcast_arrays(*arrays))
     missing = max(len(batch_shape(tree)) + 1 - joined.ndim, 0)
     return jnp.expand_dims(joined, range(1, 1 + missing))

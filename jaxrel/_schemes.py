@@ -82,8 +82,10 @@ class Scheme(Node):
         if self.end is not None:
             # The units that would have left at a later failure are just those alive at the end.
             end = self.end[..., None]
-            late = time > end
-            time = require_defined(end).mark(jnp.where(late, end, time))
+            late, (least, _) = time > end, by_row.support
+            message = "the test ends at {end}, before the least possible life"
+            possible = require_valid(end > least, message, end=end)
+            time = possible.mark(jnp.where(late, end, time))
             failed, removed = jnp.where(late, 0.0, failed), jnp.where(late, leaving, removed)
         require_valid(jnp.isfinite(time), "a simulated lifetime overflows: the tail is too heavy")
         censoring = Censoring.FAILURE if self.end is None else Censoring.TIME
@@ -93,8 +95,8 @@ class Scheme(Node):
 
 
 @checked
-def _validated(removals: Numbers, end: Numbers | None) -> tuple[Array, Array | None]:
-    if removals is None or jnp.ndim(removals) != 1 or jnp.size(removals) == 0:  # type: ignore[arg-type]
+def _validated(removals: Numbers, end: Numbers | None = None) -> tuple[Array, Array | None]:
+    if jnp.ndim(removals) != 1 or jnp.size(removals) == 0:  # type: ignore[arg-type]
         raise DataError("removals must be a list with one count for each failure")
     if end is not None and jnp.ndim(end) != 0:  # type: ignore[arg-type]
         raise DataError("end must be one time; use vmap for several")

@@ -91,7 +91,7 @@ def analyze(
     """
     options.require_fractions("--level", [level], "0.95")
     options.require_fractions("--life", life or [], "0.1 for the B10 life")
-    options.require_finite("--at", at or [])
+    options.require_times("--at", at or [])
     if hpd and sided is not analysis.Sided.TWO:
         raise DataError("--hpd gives two-sided intervals, so it cannot go with --sided " + sided)
     model = model.casefold()

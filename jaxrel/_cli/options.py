@@ -119,11 +119,11 @@ def require_fractions(flag: str, values: list[float], example: str) -> None:
             raise DataError(f"{flag} must be between 0 and 1, such as {example}, not {value:g}")
 
 
-def require_finite(flag: str, values: list[float]) -> None:
-    """Refuse `nan` and `inf`, which Python reads as numbers."""
+def require_times(flag: str, values: list[float]) -> None:
+    """Refuse a negative time, and `nan` and `inf`, which Python reads as numbers."""
     for value in values:
-        if not math.isfinite(value):
-            raise DataError(f"{flag} must be a finite number, not {value}")
+        if not 0 <= value < math.inf:
+            raise DataError(f"{flag} must be a finite number, 0 or more, not {value:g}")
 
 
 def _number(flag: str, text: str) -> float:

@@ -152,17 +152,19 @@ class Distribution(Parametrised):
         return self._on_support("_log_cdf_formula", t, (t <= lower) | (t >= upper), outside)
 
     def _log_hazard(self, t: Array) -> Array:
-        outside = jnp.where(t < self.support[1], -jnp.inf, jnp.inf)
-        return self._on_support("_log_hazard_formula", t, self._has_no_density(t), outside)
+        return self._log_rate("_log_hazard_formula", t, past_end=jnp.inf)
 
     def _log_prob(self, t: Array) -> Array:
-        return self._on_support("_log_prob_formula", t, self._has_no_density(t), -jnp.inf)
+        return self._log_rate("_log_prob_formula", t, past_end=-jnp.inf)
 
-    def _has_no_density(self, t: Array) -> Array:
-        """Outside the support, or at a lower end where the formula is 0/0, as a lognormal's is."""
+    def _log_rate(self, formula: str, t: Array, past_end: float) -> Array:
         lower, upper = self.support
-        vanishes = jnp.isnan(self._log_hazard_at_lower_end())
-        return (t < lower) | (t >= upper) | ((t == lower) & (vanishes | (t == -jnp.inf)))
+        # At the lower end the rate may be 0 or ∞, or its formula 0/0, as a lognormal's is.
+        limit = self._log_hazard_at_lower_end()
+        singular = (t == lower) & ~jnp.isfinite(limit)
+        before = jnp.where(singular & (limit == jnp.inf), jnp.inf, -jnp.inf)
+        outside = (t < lower) | singular | (t >= upper)
+        return self._on_support(formula, t, outside, jnp.where(t >= upper, past_end, before))
 
     def _log_hazard_at_lower_end(self) -> Array:
         frozen = lax.stop_gradient(self)

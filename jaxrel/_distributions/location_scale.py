@@ -135,7 +135,7 @@ class ShapeScaleFamily(StandardisedFamily):
 
 
 def log_quotient(t: Array, scale: Array) -> Array:
-    """ln(t/scale). The quotient keeps the digits that a steep shape magnifies, unless it overflows."""
+    """ln(t/scale), from the quotient where that is in range: a steep shape needs its digits."""
     ratio = t / scale
     ordinary = (ratio > 1e-15) & (ratio < 1e15)
     return branch(ordinary, lambda t, s: log(t / s), lambda t, s: log(t) - log(s), t, scale)

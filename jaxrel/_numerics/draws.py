@@ -34,7 +34,7 @@ def fold_in(key: Array, index: Array) -> Array:
     """Just what `jax.random.fold_in` gives, for a typed key and a uint32 index."""
     if not _is_threefry(key):
         return jax.random.fold_in(key, index)
-    words = _threefry(*jax.random.key_data(key), jnp.zeros_like(index), index)
+    words = _threefry(key, index)
     return jax.random.wrap_key_data(jnp.stack(words), impl="threefry2x32")
 
 
@@ -58,16 +58,17 @@ def _is_threefry(key: Array) -> bool:
 
 def _uniform(key: Array, shape: tuple[int, ...]) -> Array:
     counters = jnp.arange(math.prod(shape), dtype=jnp.uint32).reshape(shape)
-    high, low = _threefry(*jax.random.key_data(key), jnp.zeros_like(counters), counters)
+    high, low = _threefry(key, counters)
     dtype = jnp.result_type(float)
     bits = high.astype(jnp.uint64) << 32 | low if dtype == np.float64 else high ^ low
     limits, one = jnp.finfo(dtype), np.ones((), dtype).view(bits.dtype)
     return lax.bitcast_convert_type(bits >> (limits.bits - limits.nmant) | one, dtype) - 1
 
 
-def _threefry(first: Array, second: Array, x: Array, y: Array) -> tuple[Array, Array]:
+def _threefry(key: Array, counter: Array) -> tuple[Array, Array]:
+    first, second = jax.random.key_data(key)
     schedule = first, second, first ^ second ^ _PARITY
-    x, y = x + first, y + second
+    x, y = jnp.zeros_like(counter) + first, counter + second
     for group in range(1, 6):
         for rotation in _ROTATIONS[(group - 1) % 2]:
             x += y

@@ -33,7 +33,6 @@ _NODES = 32
 # The largest whole shape that takes the Poisson sum. In float32, eˣ overflows past x = 88, where
 # this shape's upper tail is 5e-12.
 _POISSON_TERMS = 32
-_INVERSE_FACTORIALS = np.array([1 / math.factorial(j) for j in range(_POISSON_TERMS)])
 
 
 class GammaTails(NamedTuple):
@@ -158,8 +157,8 @@ gamma_lower.defjvp(_gamma_lower_jvp, symbolic_zeros=True)
 def _poisson_sum(a: Array, x: Array) -> Array:
     """1 - e⁻ˣ Σ xʲ/j!, over j < a."""
     x = jnp.minimum(x, math.log(jnp.finfo(x.dtype).max) - 1)
-    powers = np.arange(_POISSON_TERMS)
-    coefficients = jnp.where(powers < a[..., None], _INVERSE_FACTORIALS, 0.0)
+    inverse_factorials = np.array([1 / math.factorial(j) for j in range(_POISSON_TERMS)])
+    coefficients = jnp.where(np.arange(_POISSON_TERMS) < a[..., None], inverse_factorials, 0.0)
     total = polynomial(jnp.unstack(coefficients, axis=-1), x)
     return 1 - total / jnp.exp(x)  # XLA copies a product into every user, but not a quotient
 

@@ -28,7 +28,7 @@ def _gate_batched(_: Any, args: list[Array], axes: list[int | None]) -> tuple[Ar
     if axes[0] == axes[1]:
         return _gate.bind(*args), axes[0]
     fronted = (
-        arg[None] if axis is None else jnp.moveaxis(arg, axis, 0)
+        jnp.expand_dims(arg, 0) if axis is None else jnp.moveaxis(arg, axis, 0)
         for arg, axis in zip(args, axes, strict=True)
     )
     return _gate.bind(*jnp.broadcast_arrays(*fronted)), 0

@@ -25,7 +25,7 @@ _MANTISSA_BITS = 52
 _SQRT_HALF_BITS = np.float64(math.sqrt(0.5)).view(np.int64)
 
 
-def _pade(order: int) -> tuple[list[float], list[float]]:
+def _pade(order: int) -> tuple[list[Any], list[Any]]:
     """N and D in ln(1 + f) = f - f²·N(f)/D(f), from Gauss's rule for ∫ t dt/(1 + ft) on [0, 1]."""
     nodes, weights = np.polynomial.legendre.leggauss(order)
     numerator, denominator = Polynomial([0.0]), Polynomial([1.0])
@@ -38,12 +38,12 @@ def _pade(order: int) -> tuple[list[float], list[float]]:
 _NUMERATOR, _DENOMINATOR = _pade(8)  # leaves 1e-17 for 1 + f in [√½, √2]
 
 
-def _split_log(x: Array, excess: Array) -> Array:
-    """ln x by operations that vectorise. `excess` is x - 1, perhaps more accurately."""
+def _split_log(x: Array, excess: Array | None = None) -> Array:
+    """ln x by operations that vectorise. `excess` is x - 1, if that is known more accurately."""
     bits = lax.bitcast_convert_type(x, jnp.int64)
     exponent = (bits - _SQRT_HALF_BITS) >> _MANTISSA_BITS  # leaves a mantissa in [√½, √2)
     mantissa = lax.bitcast_convert_type(bits - (exponent << _MANTISSA_BITS), jnp.float64)
-    f = jnp.where(exponent == 0, excess, mantissa - 1)
+    f = mantissa - 1 if excess is None else jnp.where(exponent == 0, excess, mantissa - 1)
     edge = jnp.where(x == 0, -jnp.inf, jnp.where(x > 0, jnp.inf, jnp.nan))
     leading = jnp.where((x > 0) & (x < jnp.inf), exponent * math.log(2) + f, edge)
     # The division comes last because XLA copies cheap operations into every user of their result.
@@ -72,5 +72,5 @@ def _define(
     return (lambda x: primitive.bind(jnp.asarray(x))) if _XLA_IS_SLOW else stock
 
 
-log = _define(jnp.log, lambda x: _split_log(x, x - 1), offset=0)
+log = _define(jnp.log, _split_log, offset=0)
 log1p = _define(jnp.log1p, lambda x: _split_log(1 + x, x), offset=1)

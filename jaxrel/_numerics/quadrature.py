@@ -22,11 +22,10 @@ _MAX_PANELS = 96
 _TAIL_PROBE = 1 / 32  # the spacing of the points that measure a tail's decay, as a share of a side
 
 
-@functools.cache
-def gauss_legendre(count: int) -> tuple[np.ndarray, np.ndarray]:
+def gauss_legendre(count: int) -> tuple[Array, Array]:
     """Nodes and weights on [0, 1]."""
     nodes, weights = np.polynomial.legendre.leggauss(count)
-    return (nodes + 1) / 2, weights / 2
+    return jnp.asarray((nodes + 1) / 2), jnp.asarray(weights / 2)
 
 
 class Span(NamedTuple):
@@ -203,7 +202,8 @@ def _refine(
         )
         return _Panels(left, right, size, error, panels.used + 1)
 
-    left, right, size, error = map(padded, first, (centre, centre, 0.0, 0.0))
+    left, right = (padded(edge, centre) for edge in first[:2])
+    size, error = (padded(total, 0.0) for total in first[2:])
     return lax.while_loop(
         lambda panels: any_lane(unfinished(panels)) & (panels.used < _MAX_PANELS),
         bisect,

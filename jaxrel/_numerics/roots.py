@@ -42,7 +42,7 @@ def find_root(function: Callable[[Array], Array], start: Array, scale: ArrayLike
         stride = jnp.where(jnp.isnan(start), 0.0, scale)
         end = lax.while_loop(
             lambda search: any_lane(search.stride > 0) & (search.steps < _MAX_STEPS),
-            lambda search: _advance(function, search, scale),
+            lambda search: _advance(function, search, start, scale),
             _Search(start, -unbounded, unbounded, stride, jnp.int32(0)),
         )
         return jnp.where(end.stride == 0, end.x, jnp.nan)
@@ -53,7 +53,9 @@ def find_root(function: Callable[[Array], Array], start: Array, scale: ArrayLike
     return lax.custom_root(function, start, solve, divide)
 
 
-def _advance(function: Callable[[Array], Array], search: _Search, scale: Array) -> _Search:
+def _advance(
+    function: Callable[[Array], Array], search: _Search, start: Array, scale: Array
+) -> _Search:
     x, below, above, stride, steps = search
     value, slope = jax.jvp(function, (x,), (jnp.ones_like(x),))
     below = jnp.where(value < 0, x, below)
@@ -68,7 +70,8 @@ def _advance(function: Callable[[Array], Array], search: _Search, scale: Array) 
     trusted &= (x + step > below) & (x + step < above)
 
     width = above - below
-    cautious = jnp.where(width < jnp.inf, below + width / 2, x - 2 * stride * jnp.sign(value))
+    leap = jnp.maximum(2 * stride, jnp.abs(x - start))
+    cautious = jnp.where(width < jnp.inf, below + width / 2, x - leap * jnp.sign(value))
     moved = jnp.where(jnp.isnan(value), jnp.nan, jnp.where(converged | trusted, x + step, cautious))
     # The bracket closes on a jump, and on a root that rounding errors hide from Newton's method.
     closed = width < 4 * eps * jnp.maximum(jnp.abs(x), scale)

@@ -13,7 +13,7 @@ _SHORT = 64
 
 
 def weighted_sum(values: Array, weights: ArrayLike) -> Array:
-    """Σ weights·values along the last axis. As a dot product it is vectorised, where a fused `sum` is not."""
+    """Σ weights·values along the last axis. XLA vectorises a dot product, but not a `sum`."""
     # A GPU would otherwise round the factors to ten bits.
     return jnp.einsum("...i,...i->...", values, weights, precision=lax.Precision.HIGHEST)
 

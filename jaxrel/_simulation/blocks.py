@@ -16,6 +16,7 @@ from jax.extend.core import Jaxpr, jaxprs_in_params
 from jax.sharding import Mesh, PartitionSpec
 
 from jaxrel._parameters import positive_integer
+from jaxrel._pytree import is_traced
 from jaxrel._simulation.progress import progress
 
 T = TypeVar("T")
@@ -96,6 +97,11 @@ class Plan(NamedTuple):
         return jax.shard_map(
             function, mesh=mesh, in_specs=in_specs, out_specs=SPLIT, check_vma=False
         )
+
+
+def is_tracing(arguments: Any) -> bool:
+    """Whether the arguments are traced, or `jit` is staging every operation."""
+    return is_traced((arguments, jax.device_put(0)))
 
 
 def _is_spread() -> bool:

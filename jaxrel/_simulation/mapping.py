@@ -60,7 +60,7 @@ def _map(function: Callable[..., T], key: Array | None, inputs: Any, block_size:
     total = len(jax.tree.leaves(inputs)[0])
     signature = blocks.Signature.of(key), blocks.Signature.of(inputs, batched=True)
     mapper = _prepare(function, *signature, block_size)
-    if mapper.closes_over_tracer or is_traced((key, inputs, jax.device_put(0))):
+    if mapper.closes_over_tracer or blocks.is_tracing((key, inputs)):
         return mapper.all_at_once(key, inputs)
     return mapper.round_by_round(key, inputs, total)
 

@@ -17,6 +17,8 @@ from jaxrel._parameters import positive_integer
 from jaxrel._pytree import is_traced
 from jaxrel._simulation import blocks
 
+_NOT_TRACEABLE = "study runs on the host and cannot be traced; under jit or grad, use simulate"
+
 
 class StudyResult(NamedTuple):
     """The first three fields are pytrees like the replicate's result, of NumPy values."""
@@ -58,8 +60,8 @@ def study(
     True
     """
     replications = positive_integer("replications", replications)
-    if is_traced(key):
-        raise DataError("study runs on the host and cannot be traced; use simulate under jit")
+    if blocks.is_tracing(key):
+        raise DataError(_NOT_TRACEABLE)
     key = typed_key(key)
     plan, shapes, program = _prepare(replicate, blocks.Signature.of(key), block_size)
 
@@ -86,6 +88,8 @@ def _prepare(
 ) -> tuple[blocks.Plan, Any, Callable[..., _Moments]]:
     replicate = jax.jit(replicate)  # so that it is traced once
     jaxpr, shapes = jax.make_jaxpr(replicate, return_shape=True)(key.tree())
+    if is_traced(jaxpr.consts):
+        raise DataError(_NOT_TRACEABLE)
     plan = blocks.Plan.fitting(jaxpr.jaxpr, block_size)
     if not jax.tree.leaves(shapes):
         raise DataError("replicate returned nothing to average")
@@ -153,12 +157,13 @@ def _summarise(total: _Moments, shapes: Any, replications: int) -> StudyResult:
     count, mean, squares, infinite, infinite_sum = (part[0] for part in total)
     with np.errstate(invalid="ignore", divide="ignore"):
         error = np.where(count > 1, np.sqrt(squares / (count * (count - 1))), np.nan)
-    leaves, structure = jax.tree.flatten(shapes)
+    leaves = jax.tree.leaves(shapes)
     cuts = np.cumsum([math.prod(leaf.shape) for leaf in leaves])[:-1]
 
     def unflatten(values: np.ndarray) -> Any:
         parts = zip(np.split(values, cuts), leaves, strict=True)
-        return structure.unflatten([part.reshape(leaf.shape)[()] for part, leaf in parts])
+        shaped = [part.reshape(leaf.shape)[()] for part, leaf in parts]
+        return jax.tree.unflatten(jax.tree.structure(shapes), shaped)
 
     return StudyResult(
         unflatten(np.where(infinite > 0, infinite_sum, np.where(count > 0, mean, np.nan))),

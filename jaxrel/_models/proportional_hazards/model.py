@@ -112,7 +112,7 @@ class ProportionalHazards(Node):
         return Confidence(self.baseline, verdict.status, statistics.failures, exposure, exact)
 
     @checked
-    def _posterior(self, data: LifeData, prior: GammaPrior | None) -> Posterior:
+    def _posterior(self, data: LifeData, prior: GammaPrior | None = None) -> Posterior:
         statistics = sufficient_statistics(self.baseline, data)
         shape, rate, verdict = statistics.failures, statistics.exposure, statistics.verdict
         if prior is not None:

@@ -147,9 +147,9 @@ class Reliability(Quantity):
 
     def exponential_mean(self, k: Array, b: Array, s: Array) -> ClosedForm:
         h, j = self.baseline_hazard / b, jnp.arange(1.0, _TAYLOR_TERMS + 1)
-        coefficients = [s**power / math.factorial(power + 1) for power in range(_TAYLOR_TERMS)]
+        coefficients = jnp.stack([s**n * (1 / math.factorial(n + 1)) for n in range(len(j))], -1)
         moments = jnp.exp(-k[..., None] * log1p(h[..., None] * j))
-        growth = weighted_sum(moments, jnp.stack(coefficients, axis=-1))  # E (e^(sR) - 1)/s
+        growth = weighted_sum(moments, coefficients)  # E (e^(sR) - 1)/s
         return growth * log1p_ratio(s * growth), jnp.abs(s) <= 1
 
     def density_form(self, k: Array, b: Array) -> tuple[Array, Array]:

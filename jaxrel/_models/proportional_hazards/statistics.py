@@ -55,6 +55,8 @@ def sufficient_statistics(baseline: Distribution, data: LifeData) -> Statistics:
     unit_exposure = cumulative(data.time)
     if data.entry is not None:
         unit_exposure -= cumulative(data.entry)
+    # Before the support, the exposure is flat in the time. This passes a NaN gradient on to it.
+    unit_exposure += masked(data._occupied, lambda t: 0 * t, data.time, otherwise=0.0)
     # The sum carries a bad row's NaN to its dataset, at no cost beyond its own.
     unit_exposure *= jnp.where(valid, 1.0, jnp.nan)
     exposure = weighted_sum(unit_exposure, data.failed + data.removed)

@@ -1,0 +1,37 @@
+# Every target sets up what it needs. PYTHON chooses the interpreter: 3.11 or later.
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+READY := $(VENV)/.installed
+
+.PHONY: demo test lint bench test-newest test-oldest clean
+
+demo: $(READY)
+	$(BIN)/jaxrel analyze examples/insulating-fluid.csv --model exponential --at 2 --life 0.1
+	@echo
+	$(BIN)/python examples/risk_study.py
+
+test: $(READY)
+	$(BIN)/pytest --numprocesses=auto --maxprocesses=8 $(ARGS)
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(READY)
+	$(BIN)/python benchmarks/risk.py
+
+# The built wheel, in an environment of its own, on the newest or the oldest dependencies allowed.
+test-newest test-oldest: test-%: $(READY)
+	$(BIN)/python .ci/test_wheel.py $*
+
+clean:
+	rm -rf $(VENV) .cache .hypothesis .import_linter_cache .mypy_cache .pytest_cache .ruff_cache
+
+$(READY): pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("jaxrel needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@

@@ -1,0 +1,48 @@
+"""Settings for the whole suite, made before JAX starts."""
+
+import os
+from importlib.metadata import version
+from pathlib import Path
+
+import pytest
+
+# Compiling is nearly all of the suite's time, and these flags make it up to three times quicker.
+# CI's run on the built wheel sets the variable, so that XLA's usual code is tested too.
+if not os.environ.get("JAXREL_TEST_OPTIMISED"):
+    flags = [os.environ.get("XLA_FLAGS", ""), "--xla_backend_optimization_level=0"]
+    if version("jaxlib").startswith("0.10."):
+        flags.append("--xla_cpu_use_fusion_emitters=false")
+    os.environ["XLA_FLAGS"] = " ".join(flags).strip()
+
+import jax
+from hypothesis import settings
+
+import jaxrel as rel
+
+# Workers, modules and later runs share their compilations through the cache on disk.
+jax.config.update("jax_compilation_cache_dir", str(Path(__file__).parents[1] / ".cache" / "jax"))
+rel.configure(devices=2)
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+pytest.register_assert_rewrite("support")
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _release_programs():
+    """Thousands of live programs would exhaust the process's memory maps."""
+    yield
+    jax.clear_caches()
+
+
+@pytest.fixture
+def compilations():
+    """A list that grows with every program that XLA compiles."""
+    seen = []
+
+    def listener(event, duration, **details):
+        if event.endswith("backend_compile_duration"):
+            seen.append(details)
+
+    jax.monitoring.register_event_duration_secs_listener(listener)
+    yield seen
+    jax.monitoring.unregister_event_duration_listener(listener)

@@ -1,0 +1,118 @@
+import io
+import sys
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from support import close
+
+import jaxrel as rel
+from jaxrel._simulation import blocks, progress
+
+KEY = jax.random.key(5)
+
+
+def draws(count):
+    """The uniform draw of each replicate, without jaxrel."""
+    return np.asarray(
+        jax.vmap(lambda i: jax.random.uniform(jax.random.fold_in(KEY, i)))(jnp.arange(count))
+    )
+
+
+def awkward(key):
+    u = jax.random.uniform(key)
+    return {
+        "vector": jnp.array([u, 1e9 + u]),
+        "flag": u < 0.3,
+        "sometimes": jnp.where(u < 0.3, jnp.nan, u),
+        "never": jnp.nan,
+        "infinite": jnp.where(u < 0.01, jnp.inf, u),
+        "both infinities": jnp.where(u < 0.5, jnp.inf, -jnp.inf),
+    }
+
+
+@pytest.mark.parametrize("block_size", [None, 7])
+def test_means_errors_and_missing_values(block_size):
+    u = draws(1001)
+    result = rel.study(awkward, KEY, 1001, block_size=block_size)
+    for name, values in [
+        ("vector", np.stack([u, 1e9 + u], 1)),
+        ("flag", u < 0.3),
+        ("sometimes", u[u >= 0.3]),
+    ]:
+        close(result.mean[name], values.mean(axis=0), rtol=1e-13)
+        close(
+            result.standard_error[name], values.std(axis=0, ddof=1) / len(values) ** 0.5, rtol=1e-6
+        )
+        close(result.undefined[name], 1001 - len(values))
+    assert np.isnan([result.mean["never"], result.mean["both infinities"]]).all()
+    assert result.undefined["never"] == result.replications == 1001
+    assert (result.mean["infinite"], result.undefined["infinite"]) == (np.inf, 0)
+
+
+def test_one_replication_has_no_standard_error():
+    result = rel.study(awkward, KEY, 1)
+    close(result.mean["vector"][0], draws(1)[0])
+    assert np.isnan(result.standard_error["flag"])
+
+
+def test_the_high_word_of_an_index_is_folded_in_first(monkeypatch):
+    rounds = list(blocks._cut(2**32 + 5, 2**31 + 1))
+    assert rounds == [(0, 2**31 + 1), (2**31 + 1, 2**31 - 1), (2**32, 5)]
+    monkeypatch.setattr(blocks, "_cut", lambda total, size: [(2**32 - 1, 1), (2**32, 2)])
+    high = jax.random.fold_in(KEY, 1)
+    keys = [jax.random.fold_in(KEY, 2**32 - 1), *(jax.random.fold_in(high, i) for i in (0, 1))]
+    close(rel.study(jax.random.uniform, KEY, 3).mean, np.mean(list(map(jax.random.uniform, keys))))
+
+
+def test_another_run_of_any_length_compiles_nothing(compilations):
+    def replicate(key):
+        return jax.random.normal(key)
+
+    other = jax.random.key(1)
+    for run in rel.study, rel.simulate:
+        run(replicate, KEY, 10)
+        assert compilations
+        compilations.clear()
+        run(replicate, other, 300_000)
+        assert not compilations
+
+
+def test_a_larger_replicate_gets_smaller_blocks():
+    def block_size(size):
+        jaxpr = jax.make_jaxpr(lambda key: jax.random.normal(key, (size,)).sum())(KEY)
+        return blocks.Plan.fitting(jaxpr.jaxpr, None).block_size
+
+    assert [block_size(size) for size in (1, 1024, 10**6)] == [2048, 32, 1]
+
+
+@pytest.mark.parametrize(
+    ("terminal", "patience", "shown"), [(True, 0, True), (True, 60, False), (False, 0, False)]
+)
+def test_progress_shows_only_on_a_terminal_once_a_run_is_long(
+    monkeypatch, terminal, patience, shown
+):
+    stream = io.StringIO()
+    stream.isatty = lambda: terminal
+    monkeypatch.setattr(sys, "stderr", stream)
+    monkeypatch.setattr(progress, "_PATIENCE", patience)
+    monkeypatch.setenv("TERM", "xterm")
+    rel.study(awkward, KEY, 1001, block_size=7)
+    assert ("/1001" in stream.getvalue()) == shown
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: rel.study(awkward, KEY, 0), "replications must be"),
+        (lambda: rel.study(awkward, 0, 10), "key must be"),
+        (lambda: rel.study(awkward, KEY, 10, block_size=0), "block_size must be"),
+        (lambda: rel.study(lambda key: None, KEY, 10), "nothing to average"),
+        (lambda: jax.jit(lambda key: rel.study(awkward, key, 10))(KEY), "cannot be traced"),
+        (lambda: jax.jit(lambda c: rel.study(lambda key: c, KEY, 10))(1.0), "cannot be traced"),
+    ],
+)
+def test_bad_arguments(call, message):
+    with pytest.raises(rel.DataError, match=message):
+        call()

@@ -1,0 +1,52 @@
+"""What several test modules share."""
+
+import json
+from pathlib import Path
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+import jaxrel as rel
+
+ROOT = Path(__file__).parent.parent
+
+
+def reference(name):
+    return json.loads((ROOT / "tests" / "reference" / f"{name}.json").read_text("utf-8"))
+
+
+def close(actual, expected, rtol=1e-10, atol=0.0):
+    """Unlike NumPy's default, a NaN is never close to anything."""
+    np.testing.assert_allclose(actual, expected, rtol=rtol, atol=atol, equal_nan=False)
+
+
+def differences(function, x, step=1e-4):
+    """The Jacobian at a vector, by fourth-order central differences."""
+
+    def column(h):
+        values = [np.asarray(function(x + k * h)) for k in (-2, -1, 1, 2)]
+        return (values[0] - 8 * values[1] + 8 * values[2] - values[3]) / (12 * step)
+
+    return np.stack([column(h) for h in step * np.eye(len(x))], axis=-1)
+
+
+def within_error(result, name, expected):
+    """A study's mean is within four standard errors of what theory says."""
+    assert np.all(result.undefined[name] == 0)
+    assert np.all(np.abs(result.mean[name] - expected) < 4 * result.standard_error[name])
+
+
+def is_nan_with_nan_gradient(function, x):
+    value, gradient = jax.jit(jax.value_and_grad(function))(x)
+    return bool(jnp.isnan(value) & jnp.isnan(gradient).any())
+
+
+class LinearHazard(rel.Distribution):
+    """A user's family, from its cumulative hazard alone."""
+
+    initial: jax.Array = rel.positive(time_power=-1)
+    slope: jax.Array = rel.positive(time_power=-2)
+
+    def cumulative_hazard(self, t):
+        return self.initial * t + self.slope * t**2 / 2
