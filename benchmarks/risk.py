@@ -58,9 +58,8 @@ def main() -> int:
     print(f"risk: {REPLICATIONS:,} replications, median of {ROUNDS} rounds")
     print(f"  agreement  {disagreement:.0e} on the same samples")
     print(f"  NumPy      {theirs / REPLICATIONS * 1e6:.2f} µs a dataset")
-    print(
-        f"  jaxrel     {ours / REPLICATIONS * 1e6:.2f} µs a dataset, after {compiling:.1f} s compiling"
-    )
+    print(f"  jaxrel     {ours / REPLICATIONS * 1e6:.2f} µs a dataset")
+    print(f"  compiling  {compiling:.1f} s, once")
     print(f"  speed-up   {theirs / ours:.1f}× (rounds: {min(ratios):.1f}× to {max(ratios):.1f}×)")
     return int(theirs / ours < REQUIRED_SPEEDUP)
 
