@@ -8,7 +8,7 @@ from jax import Array, lax
 
 from jaxrel._numerics.elementary import expm1
 from jaxrel._numerics.incomplete_gamma import gamma_lower, rough_gamma_inverse
-from jaxrel._numerics.lanes import guard
+from jaxrel._numerics.lanes import guard, shortcut
 from jaxrel._numerics.logarithm import log, log1p
 from jaxrel._numerics.roots import find_root
 from jaxrel._pytree import batch_shape, stacked
@@ -24,17 +24,17 @@ _SCAN = [-logit for logit in reversed(_HALF_SCAN)] + _HALF_SCAN
 
 def shortest(marginal: "Marginal", level: Array) -> tuple[Array, Array]:
     """Either the density is the same at both ends, or one of them is an end of the range."""
+    lower, upper, exists = marginal._level_ends(level)
+    return shortcut(exists, (lower, upper), _touching, marginal, level)
+
+
+def _touching(marginal: "Marginal", level: Array) -> tuple[Array, Array]:
+    """The shorter of the two intervals that start from an end of the range."""
     least, greatest = marginal._range()
     below, above = stacked(marginal, level, 1 - level), stacked(marginal, 1 - level, level)
     from_least, from_greatest = marginal._value(marginal._coordinate(below, above))
     is_low = (from_least - least <= greatest - from_greatest) & (from_least < jnp.inf)
-    lower = jnp.where(is_low, least, from_greatest)
-    upper = jnp.where(is_low, from_least, greatest)
-
-    inner_lower, inner_upper, exists = marginal._level_ends(level)
-    # Widths that tie but for rounding go to the inner interval, whose ends are well determined.
-    is_inner = exists & ~(inner_upper - inner_lower > (upper - lower) * (1 + 1e-9))
-    return jnp.where(is_inner, inner_lower, lower), jnp.where(is_inner, inner_upper, upper)
+    return jnp.where(is_low, least, from_greatest), jnp.where(is_low, from_least, greatest)
 
 
 def search_level_ends(marginal: "Marginal", level: Array) -> tuple[Array, Array, Array]:

@@ -113,5 +113,5 @@ class Marginal(Limits):
         return laws.integrated_soft_mean(self, s, of_log=of_log)
 
     def _level_ends(self, level: Array) -> tuple[Array, Array, Array]:
-        """The best interval of this mass with equal density at its ends, and whether it exists."""
+        """The shortest interval of this mass if it lies inside the range, and whether it does."""
         return hpd.search_level_ends(self, level)

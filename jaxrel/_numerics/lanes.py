@@ -89,7 +89,7 @@ def _any_lane_batched(size: int, batched: list[bool], flags: Array) -> tuple[Arr
     return any_lane(flags), False
 
 
-def shortcut(holds: Array, value: Array, general: Callable[..., Array], *args: Any) -> Array:
+def shortcut(holds: Array, value: T, general: Callable[..., T], *args: Any) -> T:
     """`value` where it `holds` and `general(*args)` elsewhere, which is run only if it is needed.
 
     A lane's result does not depend on which other lanes share its batch.
@@ -98,8 +98,9 @@ def shortcut(holds: Array, value: Array, general: Callable[..., Array], *args: A
     # Without the checkpoint, reverse mode would fill the general route's residuals with zeros
     # every time that it is skipped.
     @jax.checkpoint
-    def mend(value: Array, *args: Any) -> Array:
-        return masked(~holds, general, *args, otherwise=value)
+    def mend(value: T, *args: Any) -> T:
+        needed = general(*guard(~holds, args))
+        return jax.tree.map(functools.partial(jnp.where, holds), value, needed)
 
-    value = jnp.broadcast_to(value, jnp.broadcast_shapes(value.shape, holds.shape))
+    value = jax.tree.map(lambda part: jnp.broadcast_arrays(part, holds)[0], value)
     return lax.cond(any_lane(~holds), mend, lambda value, *_: value, value, *args)
