@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import re
 import sys
 from pathlib import Path
 from typing import NamedTuple
@@ -17,6 +18,7 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+_MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}")
 
 
 class Table(NamedTuple):
@@ -28,13 +30,10 @@ class Table(NamedTuple):
 
 
 def read_table(source: str) -> Table:
-    """Read a comma- or tab-separated file with a header row. `-` is standard input."""
+    """Read a comma-, semicolon- or tab-separated file with a header row. `-` is standard input."""
     text = _decode(_read_bytes(source))
     first_line = text.lstrip().partition("\n")[0].partition("\r")[0]
-    if ";" in first_line and "," not in first_line:
-        # Such files often write 1.234 for 1234, which would be misread silently.
-        raise DataError("the columns are separated by semicolons; save the file with commas")
-    delimiter = "\t" if "\t" in first_line.strip() and "," not in first_line else ","
+    delimiter = next((mark for mark in ",;\t" if mark in first_line.strip()), ",")
     reader = csv.reader(
         io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=True
     )
@@ -53,6 +52,12 @@ def read_table(source: str) -> Table:
             raise DataError(
                 f"line {line} has more cells than the header's {width}; the header must be the "
                 "first line, and numbers need a decimal point and no thousands separator"
+            )
+        # Where semicolons part the columns, a point often parts the thousands.
+        if delimiter == ";" and (cell := next(filter(_MAYBE_THOUSANDS.fullmatch, row), None)):
+            raise DataError(
+                f"line {line}: between semicolons, {cell} could mean {cell.replace('.', '')}; "
+                "save the file with commas"
             )
     rows = [(row + [""] * width)[:width] for _, row in body]
     return Table(header[:width], rows, [line for line, _ in body])

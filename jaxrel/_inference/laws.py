@@ -65,11 +65,11 @@ class Law:
         """The d with the least E loss(q, d), sought over the coordinate so as to stay in range."""
         value, span = self.marginal._value, lax.stop_gradient(self.marginal._span())
 
+        def derivative(q: Array, d: Array) -> Array:
+            return jax.jvp(lambda d: loss(q, d), (d,), (jnp.ones_like(d),))[1]
+
         def slope(x: Array) -> Array:
-            d = value(x)
-            return self.expect(
-                lambda q: jax.jvp(lambda d: loss(q, d), (d,), (jnp.ones_like(d),))[1], x
-            )
+            return self.expect(lambda q: derivative(q, value(x)), x)
 
         def finite_slope(x: Array) -> Array:
             found = slope(x)
@@ -91,7 +91,12 @@ class Law:
             "the risk may be infinite, or the loss not continuous in the estimate"
         )
         found = require(~jnp.isnan(x) & ~improves, Status.NO_ESTIMATE, message)
-        return found.mark(self.snap(value(x)))
+
+        def turn(step: Array) -> Array:
+            return derivative(value(x), value(x + step)) - derivative(value(x), value(x - step))
+
+        has_kink = turn(eps**0.5 * span.scale) > turn(span.scale / 10) / 10
+        return found.mark(jnp.where(has_kink, self.snap(value(x)), value(x)))
 
 
 @dataclasses.dataclass(frozen=True)

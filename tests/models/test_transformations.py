@@ -61,6 +61,14 @@ def closed_form_losses(a):
     return plain + [losses.Balanced(loss, a.p, a.model.mle(a.data).rate) for loss in balanced]
 
 
+def absolute(q, d):
+    return jnp.abs(d - q)
+
+
+def squared(q, d):
+    return (d - q) ** 2
+
+
 def pinball(q, d):
     return jnp.maximum(0.8 * (q - d), 0.2 * (d - q))
 
@@ -148,6 +156,21 @@ def test_float32_keeps_three_digits(name):
         found = jax.jit(flattened(name))(X)
     assert found.dtype == np.float32
     close(found, expected, rtol=5e-4)
+
+
+@pytest.mark.parametrize(
+    ("custom", "known"), [(absolute, losses.Absolute()), (squared, losses.SquaredError())]
+)
+def test_a_custom_estimate_at_its_target_has_the_right_gradient(custom, known):
+    """The target is the posterior mean. Only under the loss with a kink does the estimate stick."""
+
+    def estimate(x, loss):
+        model, no_data = rel.ProportionalHazards(rel.Exponential(1.0)), rel.LifeData(1.0, 0, 0)
+        rate = model.posterior(no_data, rel.GammaPrior(4.0, x[0])).rate
+        return rate.estimate(losses.Balanced(loss, 0.4, x[1]))
+
+    both = jax.jit(jax.grad(estimate))
+    close(both(np.full(2, 2.0), losses.Custom(custom)), both(np.full(2, 2.0), known), atol=1e-9)
 
 
 def test_second_derivatives_pass_through_the_solvers():
