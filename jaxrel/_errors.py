@@ -123,8 +123,8 @@ def answer(value: Array, *inputs: Any) -> Array:
     verdict = require_defined(*inputs) & require(
         ~jnp.isnan(value),
         Status.NOT_CONVERGED,
-        "the answer could not be computed to working accuracy; "
-        "in float32, try float64 with jaxrel.configure()",
+        "the answer could not be computed to working accuracy"
+        + ("; try float64, with jaxrel.configure()" if value.dtype == np.float32 else ""),
     )
     return verdict.mark(value, inputs)
 

@@ -2,12 +2,13 @@
 
 import dataclasses
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 
+T = TypeVar("T")
 Numbers: TypeAlias = ArrayLike | Sequence[Any]
 """A number, an array, or anything that NumPy reads as one."""
 
@@ -75,6 +76,15 @@ def float_leaves(tree: Any) -> list[jax.Array]:
 def batch_shape(tree: Any) -> tuple[int, ...]:
     """The shape to which all the leaves broadcast."""
     return jnp.broadcast_shapes(*map(jnp.shape, jax.tree.leaves(tree)))
+
+
+def for_each(tree: T, datasets: tuple[int, ...]) -> T:
+    """Give every leaf the axes of stacked datasets, so that `vmap` can take the result apart."""
+
+    def broadcast(leaf: jax.Array) -> jax.Array:
+        return jnp.broadcast_to(leaf, jnp.broadcast_shapes(jnp.shape(leaf), datasets))
+
+    return jax.tree.map(broadcast, tree)
 
 
 def stacked(tree: Any, *arrays: jax.Array) -> jax.Array:

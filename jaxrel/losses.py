@@ -13,8 +13,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxrel._errors import DataError, Status, checked, require, require_type, require_valid
-from jaxrel._parameters import FRACTION, REAL, Parametrised, parameter
-from jaxrel._pytree import Numbers, static
+from jaxrel._numerics.elementary import expm1_excess
+from jaxrel._parameters import FRACTION, REAL, Parametrised, parameter, require_broadcast
+from jaxrel._pytree import Numbers, batch_shape, static
 
 __all__ = [
     "Absolute",
@@ -56,10 +57,11 @@ class Loss(Parametrised):
     def __call__(self, truth: Numbers, estimate: Numbers) -> Array:
         """The loss of `estimate` when the value is `truth`. A missing estimate gives NaN."""
         q, d = jnp.asarray(truth, float), jnp.asarray(estimate, float)
-        value = self._value(q, d)
+        require_broadcast("the loss", truth=q.shape, estimate=d.shape, loss=batch_shape(self))
+        value, missing = self._value(q, d), jnp.isnan(q) | jnp.isnan(d)
         message = "the loss is undefined for the truth {q} and the estimate {d}"
-        defined = ~jnp.isnan(value) | jnp.isnan(q) | jnp.isnan(d)
-        return require_valid(defined, message, q=q, d=d).mark(value)
+        defined = require_valid(~jnp.isnan(value) | missing, message, q=q, d=d)
+        return defined._replace(ok=defined.ok & ~missing).mark(value, q, d)
 
     def _value(self, q: Array, d: Array) -> Array:
         raise NotImplementedError
@@ -99,7 +101,7 @@ class Linex(Loss):
     c: Array = parameter(REAL)
 
     def _value(self, q: Array, d: Array) -> Array:
-        return _linex(self.c * (d - q))
+        return expm1_excess(self.c * (d - q))
 
     def _bayes(self, law: _Law) -> Array:
         return _exponential_mean(law, -self.c)
@@ -126,7 +128,7 @@ class MLinex(Loss):
     c: Array = parameter(REAL)
 
     def _value(self, q: Array, d: Array) -> Array:
-        return _linex(self.c * jnp.log(d / q))
+        return expm1_excess(self.c * jnp.log(d / q))
 
     def _bayes(self, law: _Law) -> Array:
         return _power_mean(law, -self.c)
@@ -148,7 +150,7 @@ class Entropy(Loss):
     """d/q - ln(d/q) - 1. The estimate is 1/E(1/q)."""
 
     def _value(self, q: Array, d: Array) -> Array:
-        return _linex(jnp.log(d / q))
+        return expm1_excess(jnp.log(d / q))
 
     def _bayes(self, law: _Law) -> Array:
         return _power_mean(law, jnp.asarray(-1.0))
@@ -180,6 +182,9 @@ class Balanced(Loss):
 
     def _value(self, q: Array, d: Array) -> Array:
         toward_target = self.loss._value(self.target, d)
+        toward_target = jnp.where(
+            (self.weight == 0) & ~jnp.isfinite(toward_target), 0, toward_target
+        )
         return self.weight * toward_target + (1 - self.weight) * self.loss._value(q, d)
 
     def _bayes(self, law: _Law) -> Array:
@@ -206,8 +211,8 @@ class Weighted(Loss):
 class Custom(Loss):
     """fn(q, d), any elementwise JAX function that is continuous in d. Kinks are allowed.
 
-    The estimate is the local minimum of the posterior risk reached from the median, within the
-    quantity's range; for a loss that is convex in d, that is the only one.
+    The estimate is the local minimum of the posterior risk reached from the posterior's centre,
+    within the quantity's range; a loss that is convex in d has no other.
     """
 
     fn: Callable[[Array, Array], Array] = static()
@@ -225,10 +230,6 @@ class Custom(Loss):
 def _require_function(fn: object) -> None:
     if not callable(fn):
         raise DataError(f"fn must be a function, not {type(fn).__name__}")
-
-
-def _linex(x: Array) -> Array:
-    return jnp.where(x == jnp.inf, x, jnp.expm1(x) - x)
 
 
 def _compound(x: Array) -> Array:

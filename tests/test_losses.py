@@ -1,7 +1,7 @@
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from support import close
+from support import close, is_nan_with_nan_gradient
 
 import jaxrel as rel
 from jaxrel import losses
@@ -31,12 +31,18 @@ def test_values(loss, expected):
 
 
 def test_a_missing_estimate_has_a_missing_loss():
-    assert np.isnan(losses.SquaredError()(1.0, np.nan))
+    assert np.isnan(losses.Absolute()(1.0, np.nan))
+    assert is_nan_with_nan_gradient(lambda d: losses.Absolute()(1.0, d), np.nan)
+
+
+def test_a_target_with_no_weight_does_not_count():
+    close(losses.Balanced(losses.Entropy(), 0.0, 0.0)(1.0, 2.0), 1 - np.log(2))
 
 
 @pytest.mark.parametrize(
     ("call", "message"),
     [
+        (lambda: losses.Absolute()([1, 2], [1, 2, 3]), "do not match"),
         (lambda: losses.Linex(np.inf), "Linex's c must be a finite number"),
         (lambda: losses.Balanced(losses.Absolute(), 1.5, 1.0), "weight must be from 0 to 1"),
         (lambda: losses.Balanced(losses.Absolute, 0.5, 1.0), "not the class Absolute"),

@@ -65,8 +65,8 @@ def test_samples_are_differentiable_in_the_truth():
 
 
 def test_a_bad_truth_is_not_hidden_by_the_clock():
-    times = jax.jit(lambda rate: Scheme.type1(3, 1.0).sample(KEY, rel.Exponential(rate)).time)(-1.0)
-    assert np.isnan(times).all()
+    data = jax.jit(lambda rate: Scheme.type1(3, 1.0).sample(KEY, rel.Exponential(rate)))(-1.0)
+    assert np.isnan([*data.time, data.failures, data.units]).all()
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from jaxrel._cli.analysis import Analysis, Request, Sided
 from jaxrel._files.layouts import Reading
 
 _CENSORING = {
-    Censoring.FAILURE: "ended by failures (if the clock stopped it, add --censoring time)",
+    Censoring.FAILURE: "ended by failures, not by the clock (see --censoring)",
     Censoring.TIME: "ended by the clock, or by chance",
 }
 _ROLES = {"failed": "status", "censored": "status", "censor": "status", "removed": "removals"}
@@ -136,7 +136,7 @@ def _number(value: float | None) -> str:
     if value is None:
         return "-"
     if 0.99 < value < 1:
-        return f"{value:.{min(2 - math.floor(math.log10(1 - value)), 16)}f}"
+        return f"{value:.{min(2 - math.floor(math.log10(1 - value)), 12)}f}"
     if 1e3 <= abs(value) < 1e7:
         return f"{value:.0f}"
     return "0" if value == 0 else f"{value:#.4g}".removesuffix(".")

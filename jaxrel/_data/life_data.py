@@ -155,13 +155,21 @@ class LifeData(Node):
 
     @property
     def failures(self) -> Array:
-        """The number of units that failed."""
-        return weighted_sum(self.failed, jnp.ones(self.failed.shape[-1]))
+        """The number of units that failed; NaN for a bad dataset."""
+        return self._unless_bad(self._failures)
 
     @property
     def units(self) -> Array:
-        """The number of units, failed or not."""
-        return jnp.sum(self.failed + self.removed, axis=-1)
+        """The number of units, failed or not; NaN for a bad dataset."""
+        return self._unless_bad(jnp.sum(self.failed + self.removed, axis=-1))
+
+    def _unless_bad(self, total: Array) -> Array:
+        return jnp.where(jnp.any(self._occupied & jnp.isnan(self.time), axis=-1), jnp.nan, total)
+
+    @property
+    def _failures(self) -> Array:
+        """Not marked, so that under `vmap` it stays one number if the scheme fixes it."""
+        return weighted_sum(self.failed, jnp.ones(self.failed.shape[-1]))
 
     @property
     def _occupied(self) -> Array:

@@ -2,7 +2,6 @@
 
 import functools
 import math
-import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -17,7 +16,14 @@ from jaxrel._numerics.draws import standard_exponential
 from jaxrel._numerics.elementary import expm1, log_complement
 from jaxrel._numerics.lanes import masked
 from jaxrel._numerics.logarithm import log, log1p
-from jaxrel._parameters import FRACTION, NUMBER, REAL, Parametrised, require_broadcast
+from jaxrel._parameters import (
+    FRACTION,
+    NUMBER,
+    REAL,
+    Parametrised,
+    positive_integer,
+    require_broadcast,
+)
 from jaxrel._pytree import Numbers, batch_shape
 
 # What a family may override for accuracy or speed. All of them follow from its cumulative hazard.
@@ -126,7 +132,8 @@ class Distribution(Parametrised):
 
     def sample(self, key: Array, shape: int | Sequence[int] = ()) -> Array:
         """Independent lifetimes, with `shape` in front of the parameters' own shape."""
-        leading = tuple(shape) if isinstance(shape, Sequence) else (operator.index(shape),)
+        sizes = shape if isinstance(shape, Sequence) else [shape]
+        leading = tuple(positive_integer("shape", size) if size else 0 for size in sizes)
         return self.inverse_cumulative_hazard(
             standard_exponential(key, leading + batch_shape(self))
         )

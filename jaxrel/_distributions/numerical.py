@@ -10,7 +10,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxrel._numerics.elementary import expm1
-from jaxrel._numerics.lanes import branch, masked, saturating
+from jaxrel._numerics.lanes import branch, saturating
 from jaxrel._numerics.logarithm import log
 from jaxrel._numerics.quadrature import Span, integrate
 from jaxrel._numerics.roots import find_root
@@ -45,7 +45,9 @@ def invert(
     start = jnp.where((h > 0) & (h < jnp.inf), 0.0, jnp.nan)
     # Nothing is known of the family's spread, which may be a tiny part of its location.
     scale = jnp.finfo(h.dtype).eps ** 0.25
-    return time(find_root(lambda x: log(cumulative(time(x))) - log(h), start, scale))
+    found = time(find_root(lambda x: log(cumulative(time(x))) - log(h), start, scale))
+    # If H never reaches h, as when some units never fail, the search ends where time overflows.
+    return jnp.where(found > jnp.finfo(h.dtype).max / 4, jnp.inf, found)
 
 
 def mean(distribution: "Distribution") -> Array:
@@ -75,7 +77,9 @@ def mean(distribution: "Distribution") -> Array:
     depth = -math.log(jnp.finfo(far.dtype).eps) * jnp.maximum(scale, 1)
     sides = integrate(integrand, Span(centre - depth, centre, far, scale))
     total = origin + jnp.sum(sides.factor * jnp.exp(sides.exponent), axis=0)
-    return masked(decile != jnp.inf, lambda total: total, total, otherwise=jnp.inf)
+    # An integrand that is still huge where time overflows has its mass beyond any float.
+    beyond = (far - frozen._cumulative(lax.stop_gradient(origin) + jnp.exp(far)) > centre)[0]
+    return jnp.where((decile == jnp.inf) | (jnp.isnan(total) & beyond), jnp.inf, total)
 
 
 def _far_tail(distribution: "Distribution", origin: Array, centre: Array, scale: Array) -> Array:

@@ -29,6 +29,7 @@ _SUSPENSION_WORDS |= {"running", "survived", "截尾", "删失"}
 _FLAGS = {"1": True, "1.0": True, "true": True, "yes": True}
 _FLAGS |= {"0": False, "0.0": False, "false": False, "no": False}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_BRACKETS = re.compile(r"[(\[](.*)[)\]]")
 _LEAST_ROWS = 64  # data are padded to a power of two from here, to find a cached program
 
 
@@ -100,7 +101,7 @@ def on_line(error: RowError, lines: list[int]) -> DataError:
 
 def _find_columns(header: list[str]) -> dict[str, int]:
     """The place of each role. Case, spacing and a unit in brackets do not matter."""
-    names = [re.sub(r"\(.*\)|\[.*\]|[\s_]", "", name).casefold() for name in header]
+    names = [re.sub(r"[\s_]", "", _BRACKETS.sub("", name)).casefold() for name in header]
     places: dict[str, int] = {}
     for place, name in enumerate(names):
         if name in _UNSUPPORTED:
@@ -119,6 +120,7 @@ def _find_columns(header: list[str]) -> dict[str, int]:
     found = ", ".join(repr(name[:30]) for name in header[:8])
     if "time" not in places:
         raise DataError(f"the first line must be a header with a column named time; found {found}")
+    _check_brackets({role: header[place] for role, place in places.items()})
     has_status = any(role in places for role in _STATUS_ROLES)
     if "removed" in places:
         if "count" in places or (has_status and "failed" not in names):
@@ -129,6 +131,20 @@ def _find_columns(header: list[str]) -> dict[str, int]:
             "or keep the times alone if all failed"
         )
     return places
+
+
+def _check_brackets(headers: dict[str, str]) -> None:
+    """What a header says in brackets is dropped, so refuse it where it could change the meaning."""
+    found = {role: _BRACKETS.search(name) for role, name in headers.items()}
+    notes = {role: match[1].strip().casefold() for role, match in found.items() if match}
+    for role in notes.keys() - {"time", "entry"}:
+        if not re.fullmatch(r"[01fs]/[01fs]", notes[role].replace(" ", "")):
+            raise DataError(
+                f"the note in the header {headers[role]!r} may change its meaning; remove it, and "
+                "head a status failed if 1 is a failure, or censored if not"
+            )
+    if len({notes[role] for role in ("time", "entry") if role in notes}) > 1:
+        raise DataError(f"{headers['time']!r} and {headers['entry']!r} must be in the same unit")
 
 
 def _number(cell: str) -> float:

@@ -32,7 +32,7 @@ def _touching(marginal: "Marginal", level: Array) -> tuple[Array, Array]:
     """The shorter of the two intervals that start from an end of the range."""
     least, greatest = marginal._range()
     below, above = stacked(marginal, level, 1 - level), stacked(marginal, 1 - level, level)
-    from_least, from_greatest = marginal._value(marginal._coordinate(below, above))
+    from_least, from_greatest = marginal._at(marginal._coordinate(below, above))
     is_low = (from_least - least <= greatest - from_greatest) & (from_least < jnp.inf)
     return jnp.where(is_low, least, from_greatest), jnp.where(is_low, from_least, greatest)
 

@@ -13,12 +13,13 @@ from typing import TYPE_CHECKING
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from jaxrel._errors import Status, require, require_valid
 from jaxrel._numerics.elementary import expm1, expm1_ratio, log1p_ratio, softplus
-from jaxrel._numerics.lanes import branch, masked, saturating
+from jaxrel._numerics.lanes import branch, masked
 from jaxrel._numerics.logarithm import log
-from jaxrel._numerics.quadrature import Integral, Span, integrate
+from jaxrel._numerics.quadrature import FIRST_PANELS, Integral, Span, integrate
 from jaxrel._numerics.roots import find_root
 from jaxrel._pytree import batch_shape
 
@@ -27,6 +28,9 @@ if TYPE_CHECKING:
 
 Weight = Callable[[Array], Array]
 Term = Callable[[Array], tuple[Array, Array]]  # coordinate -> (factor, exponent)
+# A user's function may have a narrow feature. Near the centre these many panels put a node every
+# fiftieth of a standard deviation or so.
+_PANELS_FOR_USERS = 24
 
 
 class Law:
@@ -43,8 +47,13 @@ class Law:
     def soft_mean(self, s: Array, *, of_log: bool) -> Array:
         raise NotImplementedError
 
-    def expect(self, function: Callable[[Array], Array], kink: Array) -> Array:
-        """E function(q), where the function may turn or jump at the coordinate `kink`."""
+    def expect(
+        self, function: Callable[[Array], Array], kink: Array, floor: ArrayLike = 0.0
+    ) -> Array:
+        """E function(q), where the function may turn or jump at the coordinate `kink`.
+
+        `floor` is as for `integrate`.
+        """
         raise NotImplementedError
 
     def tilt(self, weight: Weight) -> tuple["Law", Array]:
@@ -64,12 +73,17 @@ class Law:
     def minimiser(self, loss: Callable[[Array, Array], Array]) -> Array:
         """The d with the least E loss(q, d), sought over the coordinate so as to stay in range."""
         value, span = self.marginal._value, lax.stop_gradient(self.marginal._span())
+        eps = float(jnp.finfo(span.centre.dtype).eps)
 
         def derivative(q: Array, d: Array) -> Array:
             return jax.jvp(lambda d: loss(q, d), (d,), (jnp.ones_like(d),))[1]
 
         def slope(x: Array) -> Array:
-            return self.expect(lambda q: derivative(q, value(x)), x)
+            d = value(x)
+            # What one unit of rounding in q does to the derivative, away from any kink at d.
+            noise = derivative(d * (1 - 8 * eps), d) - derivative(d * (1 - 4 * eps), d)
+            floor = jnp.nan_to_num(lax.stop_gradient(jnp.abs(noise)), posinf=0.0) * eps**-0.75
+            return self.expect(lambda q: derivative(q, d), x, floor)
 
         def finite_slope(x: Array) -> Array:
             found = slope(x)
@@ -82,7 +96,6 @@ class Law:
         x = find_root(finite_slope, jnp.broadcast_to(span.centre, shape), span.scale)
 
         # A loss that jumps has a slope that says nothing of the jump, so look at the risk itself.
-        eps = jnp.finfo(x.dtype).eps
         offsets = jnp.array([-1.0, 0.0, 1.0]).reshape(3, *[1] * x.ndim) * eps**0.2 * span.scale
         before, at, after = lax.stop_gradient(risk(lax.stop_gradient(x) + offsets))
         improves = jnp.minimum(before, after) < at - eps**0.6 * jnp.abs(at)
@@ -124,11 +137,13 @@ class Posterior(Law):
             return self.integrated_soft_mean(s, of_log=of_log)
         return self.marginal._soft_mean(s, of_log=of_log)
 
-    def expect(self, function: Callable[[Array], Array], kink: Array) -> Array:
+    def expect(
+        self, function: Callable[[Array], Array], kink: Array, floor: ArrayLike = 0.0
+    ) -> Array:
         def term(x: Array) -> tuple[Array, Array]:
-            return function(self._at(x, of_log=False)), jnp.zeros(())
+            return function(self.marginal._at(x)), jnp.zeros(())
 
-        total = self._integrate(term, kink)
+        total = self._integrate(term, kink, floor * jnp.exp(self._log_mass), _PANELS_FOR_USERS)
         return total.factor * jnp.exp(total.exponent - self._log_mass)
 
     def tilt(self, weight: Weight) -> tuple[Law, Array]:
@@ -144,41 +159,47 @@ class Posterior(Law):
             self._coordinate(jnp.asarray(0.5)) if self.weights else self.marginal._span().centre
         )
         centre = lax.stop_gradient(centre)
-        origin = lax.stop_gradient(self._at(centre, of_log=of_log))
-        origin = jnp.where(jnp.isfinite(origin), origin, 0.0)
+        origin = lax.stop_gradient(self.marginal._at(centre, of_log=of_log))
+        # With half the mass at an infinite value there is no such centre; take e^(s·y) as it is.
+        whole = jnp.isinf(origin) & (s != 0)
+        origin = jnp.where(jnp.isinf(origin), 0.0, origin)
 
         def term(x: Array) -> tuple[Array, Array]:
-            return _relative_growth(self._at(x, of_log=of_log) - origin, s)
+            return _growth(self.marginal._at(x, of_log=of_log) - origin, s, whole)
 
         # The quantity may vary by less than a millionth of itself, and rounding then sets a floor.
         size = 1 + jnp.abs(origin) if of_log else jnp.abs(origin)
-        floor = size * jnp.finfo(origin.dtype).eps ** 0.25 * jnp.exp(self._log_mass)
+        floor = (
+            jnp.where(whole, 0.0, size)
+            * jnp.finfo(origin.dtype).eps ** 0.25
+            * jnp.exp(self._log_mass)
+        )
         total = self._integrate(term, centre, floor)
 
         def ordinary(s: Array, factor: Array, exponent: Array) -> Array:
             mean = factor * jnp.exp(exponent)
             return mean * log1p_ratio(s * mean)
 
-        def huge(s: Array, factor: Array, exponent: Array) -> Array:
-            return softplus(log(s * factor) + exponent) / s
+        def extreme(s: Array, factor: Array, exponent: Array) -> Array:
+            log_moment = log(s * factor) + exponent
+            return jnp.where(whole, log_moment, softplus(log_moment)) / s
 
         def excess(s: Array, factor: Array, exponent: Array) -> Array:
-            return branch(log(s * factor) + exponent > 1, huge, ordinary, s, factor, exponent)
+            is_extreme = whole | (log(s * factor) + exponent > 1)
+            return branch(is_extreme, extreme, ordinary, s, factor, exponent)
 
         parts = s, total.factor, total.exponent - self._log_mass
         return origin + masked(~jnp.isinf(total.factor), excess, *parts, otherwise=total.factor)
 
-    def _at(self, x: Array, *, of_log: bool) -> Array:
-        kind = type(self.marginal)
-        return saturating(kind._log_value if of_log else kind._value, self.marginal, x)
-
-    def _integrate(self, term: Term, centre: Array, floor: Array | float = 0.0) -> Integral:
+    def _integrate(
+        self, term: Term, centre: Array, floor: ArrayLike = 0.0, panels: int = FIRST_PANELS
+    ) -> Integral:
         """∫ term·weights·density, split at `centre`."""
 
         def integrand(x: Array) -> tuple[Array, Array]:
             factor, exponent = term(x)
             for weight in self.weights:
-                w = jnp.asarray(weight(self._at(x, of_log=False)), float)
+                w = jnp.asarray(weight(self.marginal._at(x)), float)
                 factor = jnp.where(w == 0, 0.0, factor) * jnp.where(w < 0, jnp.nan, w)
             return factor, exponent + self.marginal._log_density(x)
 
@@ -187,7 +208,10 @@ class Posterior(Law):
         shape = batch_shape(jax.eval_shape(integrand, jnp.zeros(lanes)))
         # The split may lie beyond the usual span, as the median does at shape 0.01.
         span = jnp.minimum(lower, centre - scale), centre, jnp.maximum(upper, centre + scale), scale
-        return integrate(integrand, Span(*(jnp.broadcast_to(part, shape) for part in span)), floor)
+        panels = _PANELS_FOR_USERS if self.weights else panels
+        return integrate(
+            integrand, Span(*(jnp.broadcast_to(x, shape) for x in span)), floor, panels
+        )
 
     @functools.cached_property
     def _log_mass(self) -> Array | float:
@@ -237,8 +261,10 @@ class Mixture(Law):
         ordinary = jnp.isfinite(rest)
         return masked(ordinary, _two_point_soft_mean, s, self.weight, point, rest, otherwise=rest)
 
-    def expect(self, function: Callable[[Array], Array], kink: Array) -> Array:
-        return self._blend(function(self.point), self.rest.expect(function, kink))
+    def expect(
+        self, function: Callable[[Array], Array], kink: Array, floor: ArrayLike = 0.0
+    ) -> Array:
+        return self._blend(function(self.point), self.rest.expect(function, kink, floor))
 
     def tilt(self, weight: Weight) -> tuple[Law, Array]:
         rest, log_mass = self.rest.tilt(weight)
@@ -273,8 +299,8 @@ def _unit(x: Array) -> tuple[Array, Array]:
     return jnp.ones(()), jnp.zeros(())
 
 
-def _relative_growth(y: Array, s: Array) -> tuple[Array, Array]:
-    """(e^(s·y) - 1)/s as (factor, exponent), for any y up to ±∞ and any s down to 0."""
+def _growth(y: Array, s: Array, whole: Array) -> tuple[Array, Array]:
+    """(e^(s·y) - 1)/s, or e^(s·y)/s if `whole`, as (factor, exponent): for y up to ±∞, s to 0."""
     z = masked(
         jnp.isfinite(y), jnp.multiply, s, y, otherwise=jnp.where(s == 0, 0.0, jnp.sign(s) * y)
     )
@@ -284,7 +310,7 @@ def _relative_growth(y: Array, s: Array) -> tuple[Array, Array]:
         return jnp.sign(z) * -expm1(-jnp.abs(z)) / s
 
     factor = branch(is_small, lambda y, s, z: y * expm1_ratio(z), large, y, s, z)
-    return factor, jnp.where(z >= 1, z, 0.0)
+    return masked(whole, jnp.reciprocal, s, otherwise=factor), jnp.where(whole | (z >= 1), z, 0.0)
 
 
 def _two_point_soft_mean(s: Array, weight: Array, first: Array, second: Array) -> Array:

@@ -6,7 +6,7 @@ from jax import Array
 from jaxrel._errors import answer, checked, require_defined, require_type
 from jaxrel._inference import hpd, laws
 from jaxrel._inference.limits import Guarantee, Interval, Limits
-from jaxrel._numerics.lanes import masked
+from jaxrel._numerics.lanes import masked, saturating
 from jaxrel._numerics.quadrature import Span
 from jaxrel._parameters import FRACTION, NUMBER, require_broadcast
 from jaxrel._pytree import Numbers, batch_shape
@@ -69,10 +69,14 @@ class Marginal(Limits):
         # the posterior alone is still computed once for a whole batch.
         inside = (below != 0) & (above != 0)
         x = self._coordinate(jnp.where(inside, below, 0.5), jnp.where(inside, above, 0.5))
-        return jnp.where(inside, self._value(x), jnp.where(below == 0, *self._range()))
+        return jnp.where(inside, self._at(x), jnp.where(below == 0, *self._range()))
 
     def _limits(self, is_upper: Array, below: Array, above: Array) -> Array:
         return self._quantile(below, above)
+
+    def _at(self, x: Array, *, of_log: bool = False) -> Array:
+        """`_value` or its log. A value that overflows puts no NaN in the gradient of another."""
+        return saturating(type(self)._log_value if of_log else type(self)._value, self, x)
 
     # What a model must supply.
 

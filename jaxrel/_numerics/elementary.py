@@ -41,6 +41,15 @@ def expm1_ratio(x: Array) -> Array:
 
 
 @jax.jit
+def expm1_excess(x: Array) -> Array:
+    """eˣ - 1 - x."""
+    series = [0, 0, *(1 / math.factorial(j + 2) for j in range(_RATIO_TERMS))]
+    near = jnp.abs(x) < _NEAR_ZERO
+    value = branch(near, lambda x: polynomial(series, x), lambda x: expm1(x) - x, x)
+    return jnp.where(x == jnp.inf, x, value)
+
+
+@jax.jit
 def softplus(x: Array) -> Array:
     """ln(1 + eˣ)."""
     return branch(x > 0, lambda x: x + log1p(jnp.exp(-x)), lambda x: log1p(jnp.exp(x)), x)

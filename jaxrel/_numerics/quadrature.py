@@ -16,9 +16,8 @@ Integrand = Callable[[Array], tuple[Array, Array]]
 """Maps nodes, along a new leading axis, to (factor, exponent): the value is factor·e^exponent."""
 
 _NODES = 21  # in a panel
-_FIRST_PANELS = 6  # on each side of the centre
-# Each jump in an integrand takes about 30 bisections, and each kink 15.
-_MAX_PANELS = 96
+FIRST_PANELS = 6  # on each side of the centre; enough for an integrand with one smooth peak
+_BISECTIONS = 96  # each jump in an integrand takes about 30, and each kink 15
 _TAIL_PROBE = 1 / 32  # the spacing of the points that measure a tail's decay, as a share of a side
 
 
@@ -58,7 +57,9 @@ class _Panels(NamedTuple):
     used: Array
 
 
-def integrate(integrand: Integrand, span: Span, floor: ArrayLike = 0.0) -> Integral:
+def integrate(
+    integrand: Integrand, span: Span, floor: ArrayLike = 0.0, first_panels: int = FIRST_PANELS
+) -> Integral:
     """Integrate over the real line, in each lane, bisecting the worst panel until all are good.
 
     The result is infinite if a tail does not decay, and NaN if the accuracy is not reached.
@@ -73,7 +74,7 @@ def integrate(integrand: Integrand, span: Span, floor: ArrayLike = 0.0) -> Integ
     def frozen(nodes: Array) -> tuple[Array, Array]:
         return lax.stop_gradient(integrand(nodes))
 
-    left, right = _first_panels(span)
+    left, right = _first_panels(span, first_panels)
     ((factor, exponent),) = _evaluate(frozen, _nodes(left, right))
     sizes = log(jnp.abs(factor)) + exponent
     shift = jnp.max(jnp.where(jnp.isfinite(sizes), sizes, -jnp.inf), axis=(0, 1))
@@ -126,9 +127,9 @@ def _apply(rows: np.ndarray, values: Array) -> Array:
     return jnp.tensordot(rows.astype(values.dtype), values, 1, precision=lax.Precision.HIGHEST)
 
 
-def _first_panels(span: Span) -> tuple[Array, Array]:
+def _first_panels(span: Span, count: int) -> tuple[Array, Array]:
     """Panels that widen geometrically from the centre outward."""
-    shares = jnp.linspace(0.0, 1.0, _FIRST_PANELS + 1)[1:].reshape(-1, *[1] * span.centre.ndim)
+    shares = jnp.linspace(0.0, 1.0, count + 1)[1:].reshape(-1, *[1] * span.centre.ndim)
 
     def side(end: Array) -> Array:
         reach = jnp.arcsinh((end - span.centre) / span.scale)
@@ -180,10 +181,11 @@ def _refine(
     floor: Array,
 ) -> _Panels:
     """Bisect each lane's worst panel until its error is small. Spare panels have no width."""
-    slots = jnp.arange(_MAX_PANELS).reshape(-1, *[1] * centre.ndim)
+    most = len(first[0]) + _BISECTIONS
+    slots = jnp.arange(most).reshape(-1, *[1] * centre.ndim)
 
     def padded(used: Array, fill: ArrayLike) -> Array:
-        spare = jnp.broadcast_to(fill, (_MAX_PANELS - len(used), *centre.shape))
+        spare = jnp.broadcast_to(fill, (most - len(used), *centre.shape))
         return jnp.concatenate([used, spare])
 
     def unfinished(panels: _Panels) -> Array:
@@ -205,7 +207,7 @@ def _refine(
     left, right = (padded(edge, centre) for edge in first[:2])
     size, error = (padded(total, 0.0) for total in first[2:])
     return lax.while_loop(
-        lambda panels: any_lane(unfinished(panels)) & (panels.used < _MAX_PANELS),
+        lambda panels: any_lane(unfinished(panels)) & (panels.used < most),
         bisect,
         _Panels(left, right, size, error, jnp.int32(len(first[0]))),
     )
@@ -222,8 +224,12 @@ def _tails(factor: Array, exponent: Array, step: Array, shift: Array) -> tuple[A
 
     outer, inner = decay(*lax.stop_gradient((factor, exponent)))
     vanishes = (factor[0] == 0) | (exponent[0] == -jnp.inf) | (outer == jnp.inf)
-    # A tail that is level but for rounding, as in ∫ dt/t, diverges.
-    decays = ~vanishes & (outer > jnp.finfo(outer.dtype).eps ** (2 / 3))
+    # A tail that is level but for rounding, as in ∫ dt/t, does not decay.
+    rounding = jnp.finfo(outer.dtype).eps ** (2 / 3) * jnp.maximum(jnp.abs(inner), 1)
+    decays = ~vanishes & (outer > rounding)
+    # One that is bending toward the other verdict may reach it out of sight, so it gets none.
+    bending = jnp.where(decays, outer < 0.99 * inner, outer > inner + rounding)
+    bending &= ~vanishes & jnp.isfinite(inner)
     otherwise = jnp.where(vanishes, 0.0, lax.stop_gradient(factor[0]) * jnp.inf)
-    tails = masked(decays, tail, factor, exponent, otherwise=otherwise)
+    tails = jnp.where(bending, jnp.nan, masked(decays, tail, factor, exponent, otherwise=otherwise))
     return tails, jnp.where(decays, jnp.abs(tails) * jnp.fmin(jnp.abs(1 - outer / inner), 1), 0.0)

@@ -6,6 +6,7 @@ rounds have one shape, and the last skips the blocks that it does not need, so a
 uses the same program.
 """
 
+import functools
 import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple, TypeVar
@@ -97,6 +98,15 @@ class Plan(NamedTuple):
         return jax.shard_map(
             function, mesh=mesh, in_specs=in_specs, out_specs=SPLIT, check_vma=False
         )
+
+
+def hashable(function: Callable[..., T]) -> Callable[..., T]:
+    """A callable that can key a cache. A mutable one gets a new key, since it may have changed."""
+    try:
+        hash(function)
+    except TypeError:
+        return functools.partial(function)
+    return function
 
 
 def is_tracing(arguments: Any) -> bool:

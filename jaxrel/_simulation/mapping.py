@@ -27,6 +27,8 @@ def batched(function: Callable[..., T], *, block_size: int | None = None) -> Cal
     [5.0, 5.0, 5.0]
     """
 
+    cacheable = blocks.hashable(function)
+
     @functools.wraps(function)
     def mapped(*args: Any, **kwargs: Any) -> T:
         lengths = {np.shape(leaf)[:1] for leaf in jax.tree.leaves((args, kwargs))}
@@ -35,7 +37,7 @@ def batched(function: Callable[..., T], *, block_size: int | None = None) -> Cal
                 "batched maps the first axis of every array in its arguments, which must have one "
                 f"length, 1 or more; found the leading shapes {sorted(lengths)}"
             )
-        return _map(function, None, (args, kwargs), block_size)
+        return _map(cacheable, None, (args, kwargs), block_size)
 
     return mapped
 
@@ -52,7 +54,7 @@ def simulate(
     if replications > 2**32:
         raise DataError("simulate keeps every result, so it stops at 2³² replications; use study")
     indices = np.arange(replications, dtype=np.uint32)
-    return _map(replicate, typed_key(key), indices, block_size)
+    return _map(blocks.hashable(replicate), typed_key(key), indices, block_size)
 
 
 def _map(function: Callable[..., T], key: Array | None, inputs: Any, block_size: int | None) -> T:

@@ -33,11 +33,11 @@ class StudyResult(NamedTuple):
 
 
 class _Moments(NamedTuple):
-    """Of the finite values: how many, their mean, and their squared deviations from it."""
+    """Of the finite values: how many, their mean, and the norm of their deviations from it."""
 
     count: Any
     mean: Any
-    squares: Any
+    norm: Any  # not its square, which leaves the range of a float32 far sooner
     infinite: Any  # how many were ±∞
     infinite_sum: Any  # 0, ±∞, or NaN if both signs occurred
 
@@ -63,7 +63,9 @@ def study(
     if blocks.is_tracing(key):
         raise DataError(_NOT_TRACEABLE)
     key = typed_key(key)
-    plan, shapes, program = _prepare(replicate, blocks.Signature.of(key), block_size)
+    plan, shapes, program = _prepare(
+        blocks.hashable(replicate), blocks.Signature.of(key), block_size
+    )
 
     def launch(first: int, count: int) -> _Moments:
         high, low = divmod(first, 2**32)  # `fold_in` takes 32 bits
@@ -127,7 +129,9 @@ def _moments(values: Array, wanted: Array) -> _Moments:
 
     def about_mean(count: Array, values: Array, finite: Array | bool) -> tuple[Array, Array, Array]:
         mean = total(jnp.where(finite, values, 0.0)) / jnp.maximum(count, 1)
-        return count, mean, total(jnp.where(finite, values - mean[:, None], 0.0) ** 2)
+        unit = jnp.where(mean == 0, 1.0, jnp.abs(mean))
+        deviations = jnp.where(finite, values - mean[:, None], 0.0) * (1 / unit[:, None])
+        return count, mean, unit * jnp.sqrt(total(deviations**2))
 
     def general() -> _Moments:
         finite, infinite = jnp.isfinite(values), jnp.isinf(values) & wanted
@@ -136,7 +140,7 @@ def _moments(values: Array, wanted: Array) -> _Moments:
 
     none = jnp.zeros(len(values))
     usual = _Moments(*about_mean(none + jnp.sum(wanted), values, True), none, none)
-    return lax.cond(jnp.isfinite(usual.squares).all(), lambda: usual, general)
+    return lax.cond(jnp.isfinite(usual.norm).all(), lambda: usual, general)
 
 
 def _pool(parts: _Moments) -> _Moments:
@@ -149,14 +153,14 @@ def _pool(parts: _Moments) -> _Moments:
         count = total(parts.count)
         mean = total(parts.count * parts.mean) / np.maximum(count, 1)
         between = np.where(parts.count > 0, parts.count * (parts.mean - mean) ** 2, 0.0)
-        squares = total(parts.squares + between)
-        return _Moments(count, mean, squares, total(parts.infinite), total(parts.infinite_sum))
+        norm = np.sqrt(total(parts.norm**2 + between))
+        return _Moments(count, mean, norm, total(parts.infinite), total(parts.infinite_sum))
 
 
 def _summarise(total: _Moments, shapes: Any, replications: int) -> StudyResult:
-    count, mean, squares, infinite, infinite_sum = (part[0] for part in total)
+    count, mean, norm, infinite, infinite_sum = (part[0] for part in total)
     with np.errstate(invalid="ignore", divide="ignore"):
-        error = np.where(count > 1, np.sqrt(squares / (count * (count - 1))), np.nan)
+        error = np.where(count > 1, norm / np.sqrt(count * (count - 1)), np.nan)
     leaves = jax.tree.leaves(shapes)
     cuts = np.cumsum([math.prod(leaf.shape) for leaf in leaves])[:-1]
 

@@ -210,6 +210,7 @@ def test_the_hazard_at_zero_follows_the_shape(family):
         (lambda: rel.Exponential(1.0).reliability(np.nan), "t must be a number"),
         (lambda: rel.Exponential(1.0).inverse_cumulative_hazard(-1), "h must be"),
         (lambda: rel.Exponential([1, 2]).cdf([1, 2, 3]), "do not match"),
+        (lambda: rel.Exponential(1.0).sample(jax.random.key(0), -1), "shape must be"),
         (lambda: rel.Exponential(1.0).sample(0), "key must be"),
     ],
 )

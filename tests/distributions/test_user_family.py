@@ -104,3 +104,14 @@ def test_families_are_immutable_and_validated():
     with pytest.raises(rel.DataError, match="Step's change must be positive"):
         Step(-1.0)
     assert repr(Power(2, 3)) == "Power(shape=2.0, scale=3.0)"
+
+
+def test_units_that_never_fail():
+    class Cured(rel.Distribution):
+        total: jax.Array = rel.positive()
+
+        def cumulative_hazard(self, t):
+            return -self.total * jnp.expm1(-t)
+
+    close(Cured(1.0).life([0.5, 0.9]), [-np.log1p(-np.log(2)), np.inf])
+    assert (Cured([1.0, 5.0]).mean_life() == np.inf).all()

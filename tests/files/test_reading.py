@@ -27,7 +27,7 @@ def read(tmp_path_factory):
     [
         "time,status\n1.5,1\n3,0\n",
         "Time (h), Failed \r\n1.5, TRUE\r\n\r\n3, false\r\n,\r\n",
-        "hours,censored\r1.5,0\r3,1",
+        "hours,censored (0/1)\r1.5,0\r3,1",
         'id,"State",cycles,,\nA,F,15e-1,,\n"B, left",Suspended,3.0,,\n',
         "t\tevent\tqty\n1.5\tyes\t1\n3\tno\t1\n",
         "time;status\n1.5;1\n3;0\n",
@@ -73,6 +73,9 @@ def test_what_ended_the_test(read, content, units, censoring):
         ("time,status\n1,1\n1e999,1\n", "line 3: the time is missing or not finite"),
         ("time,status\n1,2\n", "'2' is not a status"),
         ("time,censor\n1,1\n", "programs differ"),
+        ("time,Status (1 = censored)\n1,1\n", "may change its meaning"),
+        ("time,status,n (thousands)\n1,1,2\n", "may change its meaning"),
+        ("time (h),entry (days)\n30,1\n", "same unit"),
         ("time,broken\n1,1\n", "no column says which units failed"),
         ("time,hours\n1,1\n", "could be the same thing"),
         ("time,status,censored\n1,1,0\n", "could be the same thing"),

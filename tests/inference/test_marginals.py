@@ -1,5 +1,6 @@
 """Marginals against SciPy's gamma law, quadrature and minimisers, with no closed form shared."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -284,3 +285,63 @@ def test_bad_arguments(call, message):
 def test_covers():
     interval = rel.Interval(jnp.array([0, 2, np.nan, 1]), jnp.array([np.inf, 3, 3, 1]))
     np.testing.assert_array_equal(interval.covers(1.0), [1, 0, np.nan, 1])
+
+
+def window(q):
+    return 1 + 10.0 * ((q > STARTS) & (q < STARTS + 0.04))
+
+
+STARTS = np.linspace(0.6, 4, 15)
+
+
+def test_a_narrow_window_in_a_weight():
+    def moment(power):
+        law = stats.gamma(SHAPE + power, 0, 1 / RATE)
+        return 1 + 10 * (law.cdf(STARTS + 0.04) - law.cdf(STARTS))
+
+    found = posterior().rate.estimate(losses.Weighted(losses.SquaredError(), window))
+    close(found, THETA.mean() * moment(1) / moment(0), rtol=1e-8)
+
+
+def test_a_weight_that_is_infinite_at_both_ends_of_the_range():
+    loss = losses.Weighted(losses.SquaredError(), lambda q: 1 / (q * (1 - q)))
+    # 1/(1 - R) = Σ Rʲ, whose mean is a Hurwitz zeta function.
+    expected = special.zeta(SHAPE, RATE / 3) / special.zeta(SHAPE, RATE / 3 - 1)
+    close(posterior().reliability(3.0).estimate(loss), expected, rtol=1e-8)
+
+
+def test_a_custom_estimate_of_a_reliability_that_rounding_blurs():
+    found = posterior().reliability(2e-11).estimate(losses.Custom(quartic))
+    close(1 - found, 2e-11 * posterior().rate.estimate(losses.Custom(quartic)), rtol=1e-4)
+
+
+def test_a_slow_tail_is_summed_or_refused_but_never_called_infinite():
+    def mean(shape):
+        return posterior(rel.ExtremeValue(0.0, 1.0), shape).life(0.1).mean()
+
+    shape = np.array([0.1, 0.3])
+    close(mean(shape), np.log(H * RATE) - special.digamma(shape), rtol=1e-7)
+    assert np.isnan(jax.jit(mean)(np.array([0.001, 0.01]))).all()
+
+
+def test_a_divergence_just_out_of_sight_is_not_given_a_number():
+    with jax.enable_x64(False):
+        mean = jax.jit(lambda: posterior(rel.LogNormal(0.0, 0.03), 30.0, 21.0).life(0.1).mean())()
+    assert not np.isfinite(mean)
+
+
+def test_nearly_all_the_mass_at_an_infinite_mean_life():
+    found = posterior(rel.Lomax(1.0, 1.0), 150.0, 300.0).mean_life().estimate(losses.Entropy())
+    close(1 / found, special.gammaincc(151, 300) / 2 - special.gammaincc(150, 300), rtol=1e-8)
+
+
+def test_a_mean_life_that_overflows_at_low_rates():
+    def mean_life(theta):
+        def integrand(y):
+            return np.exp(y + theta * special.log_ndtr(-y))
+
+        return integrate.quad(integrand, -40, 300, points=[0, 1 / theta], epsrel=1e-10)[0]
+
+    moment = integrate.quad(lambda x: THETA.pdf(x) / mean_life(x), 0.02, 20)[0]
+    found = posterior(rel.LogNormal(0.0, 1.0)).mean_life().estimate(losses.Entropy())
+    close(found, 1 / moment, rtol=1e-7)

@@ -233,3 +233,35 @@ def test_a_second_direct_call_compiles_nothing(compilations):
     compilations.clear()
     analysis([2, 5, 7], 0.8)
     assert not compilations
+
+
+def test_reliability_under_a_huge_or_infinite_baseline_hazard():
+    model, data = rel.ProportionalHazards(rel.Weibull(40.0, 1.0)), LifeData.complete([1e7, 1.1e7])
+    share = 1.1**40 / (1 + 1.1**40)
+    t = [1.1e7, 1e9]
+    close(
+        model.confidence(data).reliability(t).lower(0.9),
+        [np.exp(-share * stats.gamma(2).ppf(0.9)), 0],
+    )
+    close(model.umvue(data).reliability(t), [1 - share, 0])
+    marginal = model.posterior(data).reliability(t)
+    close(marginal.mean(), [(1 + share) ** -2, 0])
+    close([marginal.hpd(0.9).upper[1], marginal.estimate(losses.Linex(0.5))[1]], 0)
+
+
+def test_an_end_that_overflows_leaves_the_others_gradient_alone():
+    def limits(scale):
+        model = rel.ProportionalHazards(rel.Lomax(1.0, scale))
+        life = model.confidence(LifeData.type2([1.0], 5)).life(0.5)
+        return jnp.array([life.interval(0.9999).lower, life.lower(0.99995)])
+
+    close(*jax.jit(jax.jacrev(limits))(1.0))
+
+
+def test_results_for_stacked_data_can_be_mapped():
+    data = LifeData.complete([[1.0, 2.0], [2.0, 5.0]])
+    close(jax.vmap(lambda mle: mle.mean_life())(MODEL.mle(data)), [1.5, 3.5])
+    close(jax.vmap(lambda umvue: umvue.rate)(MODEL.umvue(data)), [1 / 3, 1 / 7])
+    close(jax.vmap(lambda rate: rate.mean())(MODEL.posterior(data).rate), [2 / 3, 2 / 7])
+    limits = MODEL.confidence(data).rate
+    close(jax.vmap(lambda limits: limits.lower(0.9))(limits), limits.lower(0.9))

@@ -33,6 +33,7 @@ NEGATIVE = [-800, -30, -1.1, -0.7, -0.6, -1e-9, -1e-100]
 FORMULAS = {
     "expm1": (mp.expm1, SIGNED),
     "expm1_ratio": (lambda x: mp.expm1(x) / x, SIGNED),
+    "expm1_excess": (lambda x: mp.expm1(x) - x, SIGNED),
     "log1p_ratio": (lambda x: mp.log1p(x) / x, SIGNED[3:]),
     "softplus": (lambda x: mp.log1p(mp.exp(x)), [*SIGNED, 800]),
     "log_expm1": (lambda x: mp.log(mp.expm1(x)), [1e-100, 0.5, 800]),

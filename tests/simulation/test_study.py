@@ -1,3 +1,4 @@
+import dataclasses
 import io
 import sys
 
@@ -116,3 +117,24 @@ def test_progress_shows_only_on_a_terminal_once_a_run_is_long(
 def test_bad_arguments(call, message):
     with pytest.raises(rel.DataError, match=message):
         call()
+
+
+def test_standard_errors_of_tiny_and_huge_values_in_float32():
+    scales = np.array([1e-25, 1.0, 1e25])
+    with jax.enable_x64(False):
+        result = rel.study(lambda key: scales * jax.random.uniform(key), KEY, 1001)
+    close(result.standard_error / scales, result.standard_error[1], rtol=1e-5)
+
+
+def test_a_mutable_callable_is_run_as_it_now_is():
+    @dataclasses.dataclass
+    class Constant:
+        value: float
+
+        def __call__(self, key):
+            return self.value
+
+    replicate = Constant(1.0)
+    close([rel.study(replicate, KEY, 3).mean, *rel.simulate(replicate, KEY, 3)], 1)
+    replicate.value = 2.0
+    close([rel.study(replicate, KEY, 3).mean, *rel.batched(replicate)(np.ones(3))], 2)

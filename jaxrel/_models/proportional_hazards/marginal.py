@@ -58,17 +58,22 @@ class GammaMarginal(Marginal):
         return log_gamma_kernel(self.shape, self.quantity.direction * x - self._log_mean_rate)
 
     def _span(self) -> Span:
-        # Down to rates a factor of eps below the mean, where every tail has become a power law,
-        # and up to where the density is about to underflow, by Chernoff's bound.
-        limits = jnp.finfo(self.rate.dtype)
-        depth = 0.9 * math.log(limits.max) / self.shape
-        offsets = math.log(limits.eps), log1p(depth + jnp.sqrt(2 * depth))
+        limits, centre = jnp.finfo(self.rate.dtype), self._log_mean_rate
+        digits, reach = -math.log(limits.eps), math.log(limits.max)
+        least, greatest = (end - centre for end in self.quantity.resolved_log_rates())
+
+        def chernoff(fall: float) -> Array:
+            return log1p(fall / self.shape + jnp.sqrt(2 * fall / self.shape))
+
+        # Down to rates a factor of eps below the mean, where the integrands have become powers of
+        # the rate; further for a shape under 1, whose mass lies lower, while θ⁻² cannot overflow.
+        depth = jnp.clip(digits / self.shape, digits, reach / 3)
+        below = jnp.clip(least, -depth, -digits / 2)
+        # Up to where the density is about to underflow, since a loss may tilt it that far.
+        above = jnp.clip(greatest, chernoff(2 * digits), chernoff(0.9 * reach))
         direction = self.quantity.direction
-        lower, upper = (
-            direction * (self._log_mean_rate + offset) for offset in offsets[::direction]
-        )
-        scale = lax.rsqrt(jnp.maximum(self.shape, 1.0))
-        return Span(lower, direction * self._log_mean_rate, upper, scale)
+        lower, upper = (direction * (centre + offset) for offset in (below, above)[::direction])
+        return Span(lower, direction * centre, upper, lax.rsqrt(jnp.maximum(self.shape, 1.0)))
 
     def _mean(self) -> Array:
         log_mean = self.quantity.log_power_mean(self.shape, self.rate, jnp.ones(()))
@@ -92,7 +97,7 @@ class GammaMarginal(Marginal):
         if form is None:
             return super()._level_ends(level)
         *ends, exists = hpd.gamma_level_ends(self.shape, *form, level)
-        lower, upper = (self.quantity.value(end - log(self.rate)) for end in ends[::direction])
+        lower, upper = (self._at(direction * (end - log(self.rate))) for end in ends[::direction])
         return lower, upper, exists
 
 

@@ -16,7 +16,7 @@ from jaxrel._models.proportional_hazards.priors import (
 from jaxrel._models.proportional_hazards.results import Confidence, Posterior, Unbiased
 from jaxrel._models.proportional_hazards.statistics import sufficient_statistics
 from jaxrel._parameters import require_broadcast
-from jaxrel._pytree import Node, Numbers, batch_shape
+from jaxrel._pytree import Node, Numbers, batch_shape, for_each
 
 _EMPIRICAL_PRIORS = {"unitwise": unitwise_prior, "joint": joint_prior}
 
@@ -84,7 +84,8 @@ class ProportionalHazards(Node):
         statistics = sufficient_statistics(self.baseline, data)
         verdict = statistics.require_failures("maximum likelihood estimate")
         rate = verdict.mark(statistics.failures / statistics.exposure)
-        return Estimate._unchecked(baseline=self.baseline, rate=rate, status=verdict.status)
+        estimate = Estimate._unchecked(baseline=self.baseline, rate=rate, status=verdict.status)
+        return for_each(estimate, rate.shape)
 
     @checked
     def _umvue(self, data: LifeData) -> Unbiased:
@@ -96,7 +97,8 @@ class ProportionalHazards(Node):
         verdict = statistics.require_failures("unbiased estimate")
         verdict &= require(data.censoring is Censoring.FAILURE, Status.NO_ESTIMATE, message)
         exposure = verdict.mark(statistics.exposure)
-        return Unbiased(self.baseline, verdict.status, statistics.failures, exposure)
+        result = Unbiased(self.baseline, verdict.status, statistics.failures, exposure)
+        return for_each(result, exposure.shape)
 
     @checked
     def _confidence(self, data: LifeData) -> Confidence:
@@ -109,7 +111,8 @@ class ProportionalHazards(Node):
             )
             verdict &= require(statistics.failures > 0, Status.BAD_DATA, message)
         exposure = verdict.mark(statistics.exposure)
-        return Confidence(self.baseline, verdict.status, statistics.failures, exposure, exact)
+        result = Confidence(self.baseline, verdict.status, statistics.failures, exposure, exact)
+        return for_each(result, exposure.shape)
 
     @checked
     def _posterior(self, data: LifeData, prior: GammaPrior | None = None) -> Posterior:
@@ -128,4 +131,5 @@ class ProportionalHazards(Node):
         verdict &= require(shape > 0, Status.NO_FAILURES, message)
         message = "the exposure is zero, so there is no posterior under a prior of rate 0"
         verdict &= require(rate > 0, Status.NO_MAXIMUM, message)
-        return Posterior(self.baseline, verdict.status, shape, verdict.mark(rate))
+        result = Posterior(self.baseline, verdict.status, shape, verdict.mark(rate))
+        return for_each(result, verdict.status.shape)

@@ -5,10 +5,12 @@ rate B, and its unbiased estimate from m failures in the exposure W.
 """
 
 import math
+from collections.abc import Callable
 from typing import ClassVar, Literal
 
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
 from jaxrel._distributions.base import Distribution
 from jaxrel._errors import Status, require
@@ -46,6 +48,10 @@ class Quantity(Node):
 
     def range(self) -> tuple[Array, Array]:
         raise NotImplementedError
+
+    def resolved_log_rates(self) -> tuple[ArrayLike, ArrayLike]:
+        """Outside these the value rounds to an end of its range, where a weight may be infinite."""
+        return -jnp.inf, jnp.inf
 
     def log_power_mean(self, k: Array, b: Array, s: Array) -> Array | None:
         """ln(E qˢ)/s, if it has a closed form."""
@@ -124,7 +130,7 @@ class InversePower(_Power):
 
 
 class Reliability(Quantity):
-    """exp(-θ·H₀(t))."""
+    """exp(-θ·H₀(t)). It is the constant 1 where H₀(t) is 0, and 0 where that is infinite."""
 
     baseline_hazard: Array  # cumulative
 
@@ -132,31 +138,43 @@ class Reliability(Quantity):
         return jnp.exp(self.log_value(log_rate))
 
     def log_value(self, log_rate: Array) -> Array:
-        return -self.baseline_hazard * jnp.exp(log_rate)
+        return self._unless_zero(lambda h, x: -h * jnp.exp(x), log_rate, otherwise=-jnp.inf)
 
     def log_rate_at(self, value: Array) -> Array:
         return log(-log(value) / self.baseline_hazard)
 
     def range(self) -> tuple[Array, Array]:
-        return jnp.where(self.baseline_hazard == 0, 1.0, 0.0), jnp.ones(())
+        hazard = self.baseline_hazard
+        return jnp.where(hazard == 0, 1.0, 0.0), jnp.where(hazard == jnp.inf, 0.0, 1.0)
+
+    def resolved_log_rates(self) -> tuple[ArrayLike, ArrayLike]:
+        limits, log_hazard = jnp.finfo(self.baseline_hazard.dtype), log(self.baseline_hazard)
+        near_one, near_zero = limits.eps ** (2 / 3), 0.9 * math.log(limits.max)
+        return math.log(near_one) - log_hazard, math.log(near_zero) - log_hazard
 
     def log_power_mean(self, k: Array, b: Array, s: Array) -> Array:
-        # E Rˢ = (1 + s·h)⁻ᵏ, with h = H₀(t)/B.
-        h = self.baseline_hazard / b
-        return -k * h * masked(s * h > -1, log1p_ratio, s * h, otherwise=jnp.inf)
+        def formula(hazard: Array, k: Array, b: Array, s: Array) -> Array:
+            h = hazard / b  # E Rˢ = (1 + s·h)⁻ᵏ
+            return -k * h * masked(s * h > -1, log1p_ratio, s * h, otherwise=jnp.inf)
+
+        return self._unless_zero(formula, k, b, s, otherwise=-jnp.inf)
 
     def exponential_mean(self, k: Array, b: Array, s: Array) -> ClosedForm:
-        h, j = self.baseline_hazard / b, jnp.arange(1.0, _TAYLOR_TERMS + 1)
+        h, j = self._unless_zero(jnp.divide, b, otherwise=0.0), jnp.arange(1.0, _TAYLOR_TERMS + 1)
         coefficients = jnp.stack([s**n * (1 / math.factorial(n + 1)) for n in range(len(j))], -1)
         moments = jnp.exp(-k[..., None] * log1p(h[..., None] * j))
-        growth = weighted_sum(moments, coefficients)  # E (e^(sR) - 1)/s
+        growth = weighted_sum(moments, coefficients) * self.range()[1]  # E (e^(sR) - 1)/s
         return growth * log1p_ratio(s * growth), jnp.abs(s) <= 1
 
+    def _unless_zero(self, formula: Callable[..., Array], *args: Array, otherwise: float) -> Array:
+        hazard = self.baseline_hazard
+        return masked(hazard != jnp.inf, formula, hazard, *args, otherwise=otherwise)
+
     def density_form(self, k: Array, b: Array) -> tuple[Array, Array]:
-        return k - 1, 1 - self.baseline_hazard / b
+        return k - 1, 1 - self._unless_zero(jnp.divide, b, otherwise=jnp.inf)
 
     def unbiased(self, m: Array, w: Array) -> Array:
-        share = self.baseline_hazard / w
+        share = self._unless_zero(jnp.divide, w, otherwise=jnp.inf)
         return masked(
             ~(share >= 1),
             lambda share, m: jnp.exp((m - 1) * log1p(-share)),

@@ -13,7 +13,7 @@ from jaxrel._models.proportional_hazards import quantities
 from jaxrel._models.proportional_hazards.marginal import GammaMarginal, RateLimits
 from jaxrel._numerics.logarithm import log1p
 from jaxrel._parameters import OPEN_FRACTION, REAL, require_broadcast
-from jaxrel._pytree import Node, Numbers, static
+from jaxrel._pytree import Node, Numbers, for_each, static
 
 Answer = TypeVar("Answer")
 
@@ -40,9 +40,7 @@ class _Questions(Node, Generic[Answer]):
     def reliability(self, t: Numbers) -> Answer:
         """The probability of surviving past `t`."""
         t = self._argument(REAL.check("t", t))
-        # An overflow means a reliability of 0, as any huge value does, but would give ∞/∞ later.
-        hazard = jnp.minimum(self._baseline._cumulative(t), jnp.finfo(t.dtype).max ** 0.9)
-        return self._answer(quantities.Reliability(hazard))
+        return self._answer(quantities.Reliability(self._baseline._cumulative(t)))
 
     @checked
     def hazard(self, t: Numbers) -> Answer:
@@ -96,7 +94,8 @@ class Confidence(_Questions[Limits]):
     _exact: bool = static()
 
     def _answer(self, quantity: quantities.Quantity) -> Limits:
-        return RateLimits(self._failures, self._exposure, quantity, self._exact)
+        limits = RateLimits(self._failures, self._exposure, quantity, self._exact)
+        return for_each(limits, self.status.shape)
 
 
 class Posterior(_Questions[Marginal]):
@@ -106,4 +105,4 @@ class Posterior(_Questions[Marginal]):
     _rate: Array
 
     def _answer(self, quantity: quantities.Quantity) -> Marginal:
-        return GammaMarginal(self._shape, self._rate, quantity)
+        return for_each(GammaMarginal(self._shape, self._rate, quantity), self.status.shape)

@@ -60,9 +60,11 @@ def sufficient_statistics(baseline: Distribution, data: LifeData) -> Statistics:
     # The sum carries a bad row's NaN to its dataset, at no cost beyond its own.
     unit_exposure *= jnp.where(valid, 1.0, jnp.nan)
     exposure = weighted_sum(unit_exposure, data.failed + data.removed)
+    # The margin keeps the rate from underflowing, and means that where H₀(t) overflows, R(t) is 0.
+    limits = jnp.finfo(exposure.dtype)
     message = (
         "the baseline's cumulative hazard overflows at these times; "
         "give the baseline a scale near them, or use a larger unit of time"
     )
-    verdict = defined & require_valid(jnp.isfinite(exposure), message)
-    return Statistics(data.failures, verdict.mark(exposure), unit_exposure, verdict)
+    verdict = defined & require_valid(exposure < limits.max * limits.eps, message)
+    return Statistics(data._failures, verdict.mark(exposure), unit_exposure, verdict)
