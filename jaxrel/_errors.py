@@ -6,10 +6,11 @@ all of them hold? Only if not, and only in a direct call, is it run again uncomp
 failing `require` sees real values and can name them.
 """
 
+import contextlib
 import enum
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
@@ -163,6 +164,16 @@ def checked(function: Callable[P, T]) -> Callable[P, T]:
         return run(None, positional, keywords)
 
     return call
+
+
+@contextlib.contextmanager
+def unreported() -> Iterator[None]:
+    """Let `require` be called inside a function that JAX traces apart, with no effect."""
+    token = _conditions.set([])
+    try:
+        yield
+    finally:
+        _conditions.reset(token)
 
 
 def as_operand(name: str, value: Any) -> Any:

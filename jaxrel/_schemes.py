@@ -9,9 +9,10 @@ from jaxrel._data.life_data import Censoring, LifeData
 from jaxrel._distributions.base import Distribution
 from jaxrel._errors import DataError, checked, require_defined, require_type, require_valid
 from jaxrel._numerics.draws import standard_exponential
+from jaxrel._numerics.layout import rowwise
 from jaxrel._numerics.sums import running_sum
 from jaxrel._parameters import COUNT, REAL, positive_integer
-from jaxrel._pytree import Node, Numbers, batch_shape
+from jaxrel._pytree import Node, Numbers, batch_shape, float_leaves
 
 
 class Scheme(Node):
@@ -76,7 +77,8 @@ class Scheme(Node):
         shape = *batch_shape(distribution), len(leaving)
         hazards = running_sum(standard_exponential(key, shape), 1 / at_risk)
         by_row = jax.tree.map(lambda parameter: parameter[..., None], distribution)
-        time = require_defined(by_row).mark(by_row._inverse(hazards))
+        require_defined(by_row)
+        time = rowwise(_lifetimes, by_row, hazards)
 
         failed, removed = jnp.ones(shape), jnp.broadcast_to(self.removals, shape)
         if self.end is not None:
@@ -92,6 +94,12 @@ class Scheme(Node):
         return LifeData._unchecked(
             time=time, failed=failed, removed=removed, start=None, entry=None, censoring=censoring
         )
+
+
+def _lifetimes(distribution: Distribution, hazards: Array) -> Array:
+    """NaN for a bad distribution, even where its formula would not look at the bad parameter."""
+    is_bad = jnp.isnan(sum(float_leaves(distribution)))
+    return distribution._inverse(hazards) * jnp.where(is_bad, jnp.nan, 1.0)
 
 
 @checked

@@ -80,8 +80,9 @@ class Law:
 
         def slope(x: Array) -> Array:
             d = value(x)
-            # What one unit of rounding in q does to the derivative, away from any kink at d.
-            noise = derivative(d * (1 - 8 * eps), d) - derivative(d * (1 - 4 * eps), d)
+            # What rounding in a typical q does to the derivative, away from any kink at d.
+            typical = value(x + span.scale)
+            noise = derivative(typical * (1 - 4 * eps), d) - derivative(typical, d)
             floor = jnp.nan_to_num(lax.stop_gradient(jnp.abs(noise)), posinf=0.0) * eps**-0.75
             return self.expect(lambda q: derivative(q, d), x, floor)
 

@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxrel._errors import DataError
+from jaxrel._numerics.layout import batch_last
 from jaxrel._numerics.logarithm import log
 
 # Threefry-2x32 with 20 rounds, from Salmon et al. (2011).
@@ -27,7 +28,7 @@ def standard_exponential(key: Array, shape: tuple[int, ...]) -> Array:
     key, size = typed_key(key), math.prod(shape)
     is_usual = _is_threefry(key) and jax.config.values["jax_threefry_partitionable"]
     uniform = _uniform(key, shape) if is_usual and size < 2**32 else jax.random.uniform(key, shape)
-    return -log(uniform + jnp.finfo(uniform.dtype).eps / 2)  # the middle of the draw's cell
+    return -log(batch_last(uniform) + jnp.finfo(uniform.dtype).eps / 2)  # the middle of its cell
 
 
 def fold_in(key: Array, index: Array) -> Array:

@@ -16,9 +16,11 @@ _RATIO_TERMS = 10  # 0.02¹⁰ = 1e-17
 
 
 @jax.custom_jvp
+@jax.jit
 def expm1(x: Array) -> Array:
-    """eˣ - 1. JAX takes its derivative as the value plus 1, which is 0 below x = -37."""
-    return jnp.expm1(x)
+    """eˣ - 1. XLA's takes twice as long, and JAX's derivative of it is 0 below x = -37."""
+    series = [1 / math.factorial(j + 1) for j in range(13)]  # leaves 1e-17 for |x| < 0.35
+    return jnp.where(jnp.abs(x) < 0.35, x * polynomial(series, x), jnp.exp(x) - 1)
 
 
 expm1.defjvps(lambda tangent, _, x: tangent * jnp.exp(x))

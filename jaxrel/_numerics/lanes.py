@@ -72,10 +72,11 @@ def saturating(function: Callable[..., Array], *args: Any) -> Array:
 
 @saturating.defjvp
 def _saturating_jvp(function: Callable[..., Array], args: Any, tangents: Any) -> Any:
-    value = function(*lax.stop_gradient(args))
+    value = saturating(function, *args)
     limits = jnp.finfo(value.dtype)
     ordinary = jnp.abs(value) < limits.max * limits.eps
-    return jax.jvp(lambda *args: masked(ordinary, function, *args, otherwise=value), args, tangents)
+    change = jax.jvp(lambda *args: masked(ordinary, function, *args, otherwise=0.0), args, tangents)
+    return value, change[1]
 
 
 @custom_vmap

@@ -23,8 +23,9 @@ def running_sum(values: Array, weights: Array) -> Array:
     count = values.shape[-1]
     if count > _SHORT:
         return jnp.cumsum(values * weights, axis=-1)
-    triangle = np.triu(np.ones((count, count), values.dtype)) * weights[:, None]
-    return jnp.matmul(values, triangle, precision=lax.Precision.HIGHEST)
+    # With the triangle on the left, a batch that lies along the last axis needs no transposing.
+    triangle = np.tril(np.ones((count, count), values.dtype)) * weights
+    return jnp.einsum("ji,...i->...j", triangle, values, precision=lax.Precision.HIGHEST)
 
 
 def polynomial(coefficients: Sequence[ArrayLike], x: Array) -> Array:

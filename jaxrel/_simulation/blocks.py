@@ -29,7 +29,7 @@ SHARED, SPLIT = PartitionSpec(), PartitionSpec(_AXIS)
 
 # The elements in a block's largest array, and the most datasets in a block. On the CPU a few such
 # arrays fit the L2 cache; a GPU wants them large enough to fill it.
-_BLOCK_LIMITS = {"cpu": (2**15, 2**11)}
+_BLOCK_LIMITS = {"cpu": (2**16, 2**11)}
 _ACCELERATOR_BLOCK_LIMITS = (2**24, 2**17)
 # Enough blocks that the 0.2 ms taken to start a round does not show.
 _BLOCKS_A_ROUND = 32

@@ -85,7 +85,7 @@ def test_a_larger_replicate_gets_smaller_blocks():
         jaxpr = jax.make_jaxpr(lambda key: jax.random.normal(key, (size,)).sum())(KEY)
         return blocks.Plan.fitting(jaxpr.jaxpr, None).block_size
 
-    assert [block_size(size) for size in (1, 1024, 10**6)] == [2048, 32, 1]
+    assert [block_size(size) for size in (1, 1024, 10**6)] == [2048, 64, 1]
 
 
 @pytest.mark.parametrize(

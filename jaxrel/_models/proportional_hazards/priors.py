@@ -7,6 +7,7 @@ from jaxrel._data.life_data import Censoring, LifeData
 from jaxrel._distributions.base import Distribution
 from jaxrel._errors import DataError, Status, Verdict, checked, require
 from jaxrel._models.proportional_hazards.statistics import sufficient_statistics
+from jaxrel._numerics.layout import batch_last
 from jaxrel._numerics.logarithm import log
 from jaxrel._numerics.roots import find_root
 from jaxrel._numerics.sums import weighted_sum
@@ -61,8 +62,11 @@ def unitwise_prior(baseline: Distribution, data: LifeData) -> FittedPrior:
         'use method="joint"',
     )
 
+    laid_out = batch_last(y)
+
     def score(log_rate: Array) -> Array:
-        return m - weighted_sum(y / (y + jnp.exp(log_rate)[..., None]), weights)
+        a = batch_last(jnp.broadcast_to(jnp.exp(log_rate)[..., None], y.shape))
+        return m - weighted_sum(laid_out / (laid_out + a), weights)
 
     # The root is typically 0.7 to 1 times the joint prior's W/m.
     start = log(verdict.mark(0.75 * statistics.exposure / m))

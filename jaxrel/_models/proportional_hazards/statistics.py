@@ -8,8 +8,17 @@ from jax import Array
 from jaxrel._data.life_data import LifeData
 from jaxrel._distributions.base import Distribution
 from jaxrel._distributions.likelihood import supported_rows
-from jaxrel._errors import Status, Verdict, require, require_defined, require_rows, require_valid
+from jaxrel._errors import (
+    Status,
+    Verdict,
+    require,
+    require_defined,
+    require_rows,
+    require_valid,
+    unreported,
+)
 from jaxrel._numerics.lanes import masked
+from jaxrel._numerics.layout import rowwise
 from jaxrel._numerics.sums import weighted_sum
 
 
@@ -39,26 +48,8 @@ class Statistics(NamedTuple):
 def sufficient_statistics(baseline: Distribution, data: LifeData) -> Statistics:
     """Reduce right-censored data. Bad data give an exposure of NaN, and leave `failures` alone."""
     defined = require_defined(baseline)
-    valid = supported_rows(baseline, data)
-    if data.start is not None:
-        valid &= require_rows(
-            (data.failed == 0) | ~(data.start < data.time),
-            "the failure is known only to lie between {start} and {time}, and "
-            "ProportionalHazards needs exact failure times; log_likelihood takes intervals",
-            start=data.start,
-            time=data.time,
-        ).ok
-
-    def cumulative(t: Array) -> Array:
-        return masked(data._occupied, Distribution._cumulative, baseline, t, otherwise=0.0)
-
-    unit_exposure = cumulative(data.time)
-    if data.entry is not None:
-        unit_exposure -= cumulative(data.entry)
-    # Before the support, the exposure is flat in the time. This passes a NaN gradient on to it.
-    unit_exposure += masked(data._occupied, lambda t: 0 * t, data.time, otherwise=0.0)
-    # The sum carries a bad row's NaN to its dataset, at no cost beyond its own.
-    unit_exposure *= jnp.where(valid, 1.0, jnp.nan)
+    _usable_rows(baseline, data)  # here for its errors, and within `rowwise` for its NaN
+    unit_exposure = rowwise(_unit_exposure, baseline, data)
     exposure = weighted_sum(unit_exposure, data.failed + data.removed)
     # The margin keeps the rate from underflowing, and means that where H₀(t) overflows, R(t) is 0.
     limits = jnp.finfo(exposure.dtype)
@@ -68,3 +59,31 @@ def sufficient_statistics(baseline: Distribution, data: LifeData) -> Statistics:
     )
     verdict = defined & require_valid(exposure < limits.max * limits.eps, message)
     return Statistics(data._failures, verdict.mark(exposure), unit_exposure, verdict)
+
+
+def _usable_rows(baseline: Distribution, data: LifeData) -> Array:
+    valid = supported_rows(baseline, data)
+    if data.start is not None:
+        valid &= require_rows(
+            (data.failed == 0) | ~(data.start < data.time),
+            "the failure is known only to lie between {start} and {time}, and "
+            "ProportionalHazards needs exact failure times; log_likelihood takes intervals",
+            start=data.start,
+            time=data.time,
+        ).ok
+    return valid
+
+
+def _unit_exposure(baseline: Distribution, data: LifeData) -> Array:
+    """NaN in a bad row, which the sum then carries to its dataset at no further cost."""
+
+    def cumulative(t: Array) -> Array:
+        return masked(data._occupied, Distribution._cumulative, baseline, t, otherwise=0.0)
+
+    exposure = cumulative(data.time)
+    if data.entry is not None:
+        exposure -= cumulative(data.entry)
+    # Before the support, the exposure is flat in the time. This passes a NaN gradient on to it.
+    exposure += masked(data._occupied, lambda t: 0 * t, data.time, otherwise=0.0)
+    with unreported():
+        return exposure * jnp.where(_usable_rows(baseline, data), 1.0, jnp.nan)
