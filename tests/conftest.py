@@ -1,5 +1,6 @@
 """Settings for the whole suite, made before JAX starts."""
 
+import gc
 import os
 from importlib.metadata import version
 from pathlib import Path
@@ -10,6 +11,7 @@ import pytest
 # CI's run on the built wheel sets the variable, so that XLA's usual code is tested too.
 if not os.environ.get("JAXREL_TEST_OPTIMISED"):
     flags = [os.environ.get("XLA_FLAGS", ""), "--xla_backend_optimization_level=0"]
+    flags.append("--xla_cpu_parallel_codegen_split_count=1")  # the other cores have their own tests
     if version("jaxlib").startswith("0.10."):
         flags.append("--xla_cpu_use_fusion_emitters=false")
     os.environ["XLA_FLAGS"] = " ".join(flags).strip()
@@ -22,6 +24,10 @@ import jaxrel as rel
 # Workers, modules and later runs share their compilations through the cache on disk.
 jax.config.update("jax_compilation_cache_dir", str(Path(__file__).parents[1] / ".cache" / "jax"))
 rel.configure(devices=2)
+# Tracing and lowering are most of the rest: spare them source locations, and frequent collections.
+jax.config.update("jax_traceback_in_locations_limit", 0)
+gc.freeze()
+gc.set_threshold(100_000)
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 pytest.register_assert_rewrite("support")
