@@ -8,7 +8,7 @@ import jaxrel as rel
 from jaxrel import Censoring, Scheme
 
 KEY = jax.random.key(0)
-LAW, FROZEN = rel.Weibull(2.0, 10.0), stats.weibull_min(2.0, 0, 10.0)
+LAW = rel.Weibull(2.0, 10.0)
 
 
 def run_on_the_bench(rng, removals, end):

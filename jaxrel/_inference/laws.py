@@ -291,11 +291,6 @@ class Mixture(Law):
         return self.weight * at_point + (1 - self.weight) * self._or_point(of_rest, at_point)
 
 
-def integrated_soft_mean(marginal: "Marginal", s: Array, *, of_log: bool) -> Array:
-    """ln(E e^(s·y))/s by quadrature, for y the quantity or its log."""
-    return Posterior(marginal).integrated_soft_mean(s, of_log=of_log)
-
-
 def _unit(x: Array) -> tuple[Array, Array]:
     return jnp.ones(()), jnp.zeros(())
 

@@ -114,7 +114,7 @@ class Marginal(Limits):
 
     def _soft_mean(self, s: Array, *, of_log: bool) -> Array:
         """ln(E e^(s·y))/s, for y the quantity or its log."""
-        return laws.integrated_soft_mean(self, s, of_log=of_log)
+        return laws.Posterior(self).integrated_soft_mean(s, of_log=of_log)
 
     def _level_ends(self, level: Array) -> tuple[Array, Array, Array]:
         """The shortest interval of this mass if it lies inside the range, and whether it does."""

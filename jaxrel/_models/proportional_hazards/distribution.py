@@ -2,7 +2,6 @@
 
 import math
 
-import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
@@ -68,8 +67,3 @@ class Estimate(ScaledHazard):
     """The fitted distribution. Where `rate` is NaN, `status` says why."""
 
     status: Array
-
-
-def scaled_hazard(baseline: Distribution, rate: Array) -> ScaledHazard:
-    """Build one without checks, for a rate that may have reached 0 or ∞."""
-    return ScaledHazard._unchecked(baseline=baseline, rate=jnp.asarray(rate))

@@ -14,7 +14,7 @@ from jax.typing import ArrayLike
 
 from jaxrel._distributions.base import Distribution
 from jaxrel._errors import Status, require
-from jaxrel._models.proportional_hazards.distribution import scaled_hazard
+from jaxrel._models.proportional_hazards.distribution import ScaledHazard
 from jaxrel._numerics.elementary import log1p_ratio
 from jaxrel._numerics.lanes import masked
 from jaxrel._numerics.log_gamma import log_gamma_slope
@@ -208,7 +208,9 @@ class MeanLife(_Lifetime):
     """The mean life, which may be infinite below some rate."""
 
     def value(self, log_rate: Array) -> Array:
-        return scaled_hazard(self.baseline, jnp.exp(log_rate))._mean_formula()
+        # Unchecked, because a solver's rate may have reached 0 or ∞.
+        law = ScaledHazard._unchecked(baseline=self.baseline, rate=jnp.exp(log_rate))
+        return law._mean_formula()
 
     def log_rate_at(self, value: Array) -> Array:
         # The rate at which this value is the life with H = 1 is of the right order.
