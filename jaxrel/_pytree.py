@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
+from jax import Array
 from jax.typing import ArrayLike
 
 T = TypeVar("T")
@@ -67,27 +68,51 @@ class Node:
         return f"{type(self).__name__}({', '.join(shown)})"
 
 
-def float_leaves(tree: Any) -> list[jax.Array]:
+class Bundle(Node):
+    """Arrays with axes of their own, such as rows or nodes, that count as one value a dataset.
+
+    `token` has the shape of the stacked datasets, which every leaf of `contents` starts with. It
+    is any number that depends on the data, and NaN for a bad dataset. `each_lane` looks inside.
+    """
+
+    contents: Any
+    token: Array
+    live: Array | None = None  # the lanes in which the contents have a derivative, if not all
+
+
+def is_bundle(node: Any) -> bool:
+    """For `is_leaf`, to keep a tree function out of bundles."""
+    return isinstance(node, Bundle)
+
+
+def _lane_leaves(tree: Any) -> list[Any]:
+    leaves = jax.tree.leaves(tree, is_leaf=is_bundle)
+    return jax.tree.leaves([(x.token, x.live) if is_bundle(x) else x for x in leaves])
+
+
+def float_leaves(tree: Any) -> list[Array]:
     """The leaves that can hold a NaN or carry a gradient."""
-    leaves = jax.tree.leaves(tree)
+    leaves = _lane_leaves(tree)
     return [leaf for leaf in leaves if jnp.issubdtype(jnp.result_type(leaf), jnp.floating)]
 
 
 def batch_shape(tree: Any) -> tuple[int, ...]:
     """The shape to which all the leaves broadcast."""
-    return jnp.broadcast_shapes(*map(jnp.shape, jax.tree.leaves(tree)))
+    return jnp.broadcast_shapes(*map(jnp.shape, _lane_leaves(tree)))
 
 
 def for_each(tree: T, datasets: tuple[int, ...]) -> T:
     """Give every leaf the axes of stacked datasets, so that `vmap` can take the result apart."""
 
-    def broadcast(leaf: jax.Array) -> jax.Array:
+    def broadcast(leaf: Any) -> Any:
+        if is_bundle(leaf):
+            return leaf
         return jnp.broadcast_to(leaf, jnp.broadcast_shapes(jnp.shape(leaf), datasets))
 
-    return jax.tree.map(broadcast, tree)
+    return jax.tree.map(broadcast, tree, is_leaf=is_bundle)
 
 
-def stacked(tree: Any, *arrays: jax.Array) -> jax.Array:
+def stacked(tree: Any, *arrays: Array) -> Array:
     """Join arrays along a new axis, in front of those of `tree`, so that one call serves all."""
     joined = jnp.stack(jnp.broadcast_arrays(*arrays))
     missing = max(len(batch_shape(tree)) + 1 - joined.ndim, 0)

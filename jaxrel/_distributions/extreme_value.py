@@ -4,7 +4,8 @@ import numpy as np
 from jax import Array
 
 from jaxrel._distributions.base import Distribution
-from jaxrel._distributions.location_scale import SMALLEST_EXTREME, LinearFamily
+from jaxrel._distributions.location_scale import LinearFamily
+from jaxrel._distributions.standard_laws import SMALLEST_EXTREME
 from jaxrel._numerics.logarithm import log
 
 

@@ -3,7 +3,8 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxrel._distributions.location_scale import LARGEST_EXTREME, ShapeScaleFamily
+from jaxrel._distributions.location_scale import ShapeScaleFamily
+from jaxrel._distributions.standard_laws import LARGEST_EXTREME
 from jaxrel._numerics.lanes import masked
 
 

@@ -1,70 +1,76 @@
 """Families that shift and stretch a standard law, in time or in its logarithm."""
 
 import math
-from collections.abc import Callable
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, Self
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
 from jaxrel._distributions.base import Distribution
-from jaxrel._numerics.elementary import cloglog, inverse_cloglog, log_expm1, softplus
-from jaxrel._numerics.lanes import branch
+from jaxrel._distributions.standard_laws import Formula, StandardLaw
+from jaxrel._errors import DataError, answer, checked, require_type
+from jaxrel._numerics.elementary import expm1
+from jaxrel._numerics.lanes import branch, masked
 from jaxrel._numerics.logarithm import log
-from jaxrel._numerics.normal import (
-    normal_inverse_log_tail,
-    normal_log_density,
-    normal_log_hazard,
-    normal_log_tail,
-)
-from jaxrel._parameters import positive, real
-
-Formula = Callable[[Array], Array]
-
-
-class StandardLaw(NamedTuple):
-    """The law of W = (Y - mu)/sigma, as functions that are accurate in both tails."""
-
-    cumulative: Formula
-    inverse: Formula
-    log_hazard: Formula
-    log_cdf: Formula
-    log_density: Formula
-
-
-def _largest_extreme_log_hazard(w: Array) -> Array:
-    return -w - jnp.exp(-w) - inverse_cloglog(-w)
-
-
-SMALLEST_EXTREME = StandardLaw(jnp.exp, log, lambda w: w, inverse_cloglog, lambda w: w - jnp.exp(w))
-LARGEST_EXTREME = StandardLaw(
-    lambda w: -inverse_cloglog(-w),
-    lambda h: -cloglog(-h),
-    _largest_extreme_log_hazard,
-    lambda w: -jnp.exp(-w),
-    lambda w: -w - jnp.exp(-w),
-)
-NORMAL = StandardLaw(
-    lambda w: -normal_log_tail(w),
-    lambda h: normal_inverse_log_tail(-h),
-    normal_log_hazard,
-    lambda w: normal_log_tail(-w),
-    normal_log_density,
-)
-LOGISTIC = StandardLaw(
-    softplus,
-    log_expm1,
-    lambda w: -softplus(-w),
-    lambda w: -softplus(-w),
-    lambda w: -softplus(-w) - softplus(w),
-)
+from jaxrel._parameters import positive, real, require_broadcast
+from jaxrel._pytree import batch_shape
 
 
 class StandardisedFamily(Distribution):
-    """T is a rising function of W, which follows `_law`."""
+    """Y = mu + sigma·W, where W follows `_law`, and Y is ln T if `_is_log` and otherwise T."""
 
     _law: ClassVar[StandardLaw]
+    _is_log: ClassVar[bool] = True
+
+    @checked
+    def variation(self) -> Array:
+        """The coefficient of variation, sd/mean; `inf` with no finite sd or no positive mean."""
+        self._require_standard()
+        return answer(self._variation(*self._location_scale), self)
+
+    def exceeds(self, other: Self) -> Array:
+        """P(T > T′), for an independent T′ of the same family: stress–strength reliability."""
+        require_type("the other distribution", other, type(self), repr(self))
+        return self._exceeds(other)
+
+    @checked
+    def _exceeds(self, other: Self) -> Array:
+        self._require_standard()
+        require_broadcast("the two", first=batch_shape(self), second=batch_shape(other))
+        (mu, sigma), (other_mu, other_sigma) = self._location_scale, other._location_scale
+        log_odds = self._law.log_odds_of_exceeding(mu - other_mu, sigma, other_sigma)
+        return answer(jax.nn.sigmoid(log_odds), self, other)
+
+    def _require_standard(self) -> None:
+        if not is_standardised(type(self)):
+            raise DataError(f"{type(self).__name__} is no longer a location-scale family")
+
+    @classmethod
+    def _variation(cls, mu: Array, sigma: Array) -> Array:
+        if cls._is_log:
+            return jnp.sqrt(expm1(cls._law.log_moment_ratio(sigma)))
+        mean, sd = mu + sigma * cls._law.cumulants[0], sigma * math.sqrt(cls._law.cumulants[1])
+        return masked(~(mean <= 0), jnp.divide, sd, mean, otherwise=jnp.inf)
+
+    @classmethod
+    def _to_line(cls, t: Array) -> Array:
+        """Y, for a time inside the support."""
+        return log(t) if cls._is_log else t
+
+    @classmethod
+    def _from_line(cls, y: Array) -> Array:
+        return jnp.exp(y) if cls._is_log else y
+
+    @classmethod
+    def _of(cls, mu: Array, sigma: Array) -> Self:
+        """The member with this location and scale of Y, without validation."""
+        return cls._unchecked(mu=mu, sigma=sigma)
+
+    @property
+    def _location_scale(self) -> tuple[Array, Array]:
+        return vars(self)["mu"], vars(self)["sigma"]
 
     def _standardise(self, t: Array) -> Array:
         raise NotImplementedError
@@ -98,6 +104,8 @@ class LinearFamily(StandardisedFamily):
     mu: Array = real(time_power=1)
     sigma: Array = positive(time_power=1)
 
+    _is_log = False
+
     @property
     def support(self) -> tuple[ArrayLike, ArrayLike]:
         return -math.inf, math.inf
@@ -121,6 +129,14 @@ class ShapeScaleFamily(StandardisedFamily):
     # Whether the density of W falls like e^w to the left, so that T's is a power of t near 0.
     _is_power_at_zero: ClassVar[bool] = False
 
+    @classmethod
+    def _of(cls, mu: Array, sigma: Array) -> Self:
+        return cls._unchecked(shape=1 / sigma, scale=jnp.exp(mu))
+
+    @property
+    def _location_scale(self) -> tuple[Array, Array]:
+        return log(self.scale), 1 / self.shape
+
     def _standardise(self, t: Array) -> Array:
         return self.shape * log_quotient(t, self.scale)
 
@@ -132,6 +148,15 @@ class ShapeScaleFamily(StandardisedFamily):
         if self._is_power_at_zero:
             return jnp.where(t == 0, power_at_zero(self.shape, self.scale), value)
         return value
+
+
+def is_standardised(family: type[Distribution]) -> bool:
+    """Whether a family is one of these, and not a subclass that has changed the law."""
+    return (
+        issubclass(family, StandardisedFamily)
+        and family._cumulative_formula is StandardisedFamily._cumulative_formula
+        and len(family._fields()) == 2
+    )
 
 
 def log_quotient(t: Array, scale: Array) -> Array:

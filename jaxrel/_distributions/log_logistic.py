@@ -3,7 +3,8 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxrel._distributions.location_scale import LOGISTIC, ShapeScaleFamily
+from jaxrel._distributions.location_scale import ShapeScaleFamily
+from jaxrel._distributions.standard_laws import LOGISTIC
 from jaxrel._numerics.lanes import masked
 
 

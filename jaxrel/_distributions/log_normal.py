@@ -3,7 +3,8 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxrel._distributions.location_scale import NORMAL, Formula, StandardisedFamily
+from jaxrel._distributions.location_scale import StandardisedFamily
+from jaxrel._distributions.standard_laws import NORMAL, Formula
 from jaxrel._numerics.logarithm import log
 from jaxrel._parameters import positive, real
 

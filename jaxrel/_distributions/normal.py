@@ -2,7 +2,8 @@
 
 from jax import Array
 
-from jaxrel._distributions.location_scale import NORMAL, LinearFamily
+from jaxrel._distributions.location_scale import LinearFamily
+from jaxrel._distributions.standard_laws import NORMAL
 
 
 class Normal(LinearFamily):

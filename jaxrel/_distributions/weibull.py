@@ -5,7 +5,8 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxrel._distributions.base import Distribution
-from jaxrel._distributions.location_scale import SMALLEST_EXTREME, ShapeScaleFamily
+from jaxrel._distributions.location_scale import ShapeScaleFamily
+from jaxrel._distributions.standard_laws import SMALLEST_EXTREME
 from jaxrel._numerics.logarithm import log
 
 

@@ -1,6 +1,7 @@
 """Branching over arrays. A lane is one element of a batch, whether broadcast or under `vmap`."""
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -11,6 +12,8 @@ from jax.custom_batching import custom_vmap
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 from jax.typing import ArrayLike
+
+from jaxrel._pytree import Bundle, batch_shape, is_bundle
 
 T = TypeVar("T")
 
@@ -40,12 +43,51 @@ batching.fancy_primitive_batchers[_gate] = _gate_batched
 def guard(keep: Array, tree: T) -> T:
     """The same values, with no derivative where `keep` is false."""
 
-    def gate(leaf: Array) -> Array:
+    def gate(leaf: Any) -> Any:
+        if is_bundle(leaf):
+            live = keep if leaf.live is None else keep & leaf.live
+            return leaf._replace(live=live)
         if not jnp.issubdtype(jnp.result_type(leaf), jnp.floating):
             return leaf
         return _gate.bind(*jnp.broadcast_arrays(keep, leaf))
 
-    return jax.tree.map(gate, tree)
+    return jax.tree.map(gate, tree, is_leaf=is_bundle)
+
+
+def each_lane(function: Callable[..., T], *args: Any, at_once: int = 256) -> T:
+    """Apply a function of scalars, and of bundles of one dataset, wherever `args` broadcast.
+
+    No more than `at_once` lanes are in memory together. A scalar is not copied for each lane.
+    """
+    lanes = batch_shape(args)
+    count = math.prod(lanes)
+    leaves, structure = jax.tree.flatten(args, is_leaf=is_bundle)
+
+    def pick(leaf: Array, shape: tuple[int, ...], lane: Array) -> Array:
+        if not shape:
+            return leaf
+        flat = jnp.reshape(leaf, (math.prod(shape), *jnp.shape(leaf)[len(shape) :]))
+        return flat[jnp.broadcast_to(jnp.arange(len(flat)).reshape(shape), lanes).ravel()[lane]]
+
+    def single(leaf: Any, lane: Array) -> Any:
+        if not is_bundle(leaf):
+            return pick(leaf, jnp.shape(leaf), lane)
+        datasets = jnp.shape(leaf.token)
+        parts = jax.tree.map(lambda part: pick(part, datasets, lane), (leaf.contents, leaf.token))
+        return Bundle(*(parts if leaf.live is None else guard(single(leaf.live, lane), parts)))
+
+    def run(lane: Array) -> T:
+        return function(*jax.tree.unflatten(structure, [single(leaf, lane) for leaf in leaves]))
+
+    if not lanes:
+        return run(jnp.int32(0))
+    if count <= at_once:
+        results = jax.vmap(run)(jnp.arange(count))
+    else:
+        order = jnp.minimum(jnp.arange(count + -count % at_once), count - 1).reshape(-1, at_once)
+        blocks = lax.map(jax.checkpoint(jax.vmap(run)), order)
+        results = jax.tree.map(lambda leaf: lax.collapse(leaf, 0, 2)[:count], blocks)
+    return jax.tree.map(lambda leaf: leaf.reshape(*lanes, *leaf.shape[1:]), results)
 
 
 def masked(keep: Array, function: Callable[..., Array], *args: Any, otherwise: ArrayLike) -> Array:

@@ -1,0 +1,118 @@
+"""The laws of W = (Y - mu)/sigma, on which the location-scale families are built."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.scipy.special import logsumexp
+
+from jaxrel._numerics.elementary import cloglog, inverse_cloglog, log_expm1, softplus
+from jaxrel._numerics.lanes import branch, masked
+from jaxrel._numerics.logarithm import log
+from jaxrel._numerics.normal import (
+    normal_inverse_log_tail,
+    normal_log_density,
+    normal_log_hazard,
+    normal_log_tail,
+)
+
+Formula = Callable[[Array], Array]
+
+_ZETA_3 = 1.2020569031595942
+# A trapezoid rule for E g(W). The extreme value density is analytic within π/2 of the real line,
+# so a spacing of 0.4 leaves exp(-π²/0.4) = 2e-11.
+_CONVOLUTION_SPACING = 0.4
+_CONVOLUTION_REACH = 50.0
+
+
+class StandardLaw(NamedTuple):
+    """A law with a rising hazard, as functions that are accurate in both tails."""
+
+    cumulative: Formula
+    inverse: Formula
+    log_hazard: Formula
+    log_cdf: Formula
+    log_density: Formula
+    log_moment_formula: Formula  # ln E exp(sigma·W), for sigma below `moment_bound`
+    moment_bound: float
+    cumulants: tuple[float, float, float, float]
+
+    def log_moment(self, sigma: Array) -> Array:
+        """ln E exp(sigma·W), which may be infinite."""
+        return masked(
+            ~(sigma >= self.moment_bound), self.log_moment_formula, sigma, otherwise=jnp.inf
+        )
+
+    def log_moment_ratio(self, sigma: Array) -> Array:
+        """ln(1 + CV²) of exp(sigma·W), which may be infinite."""
+        _, second, third, fourth = self.cumulants
+
+        def finite(sigma: Array) -> Array:
+            return branch(
+                sigma < jnp.finfo(sigma.dtype).eps ** 0.2,  # where the difference would cancel
+                lambda s: s * s * (second + s * (third + s * fourth * 7 / 12)),
+                lambda s: self.log_moment_formula(2 * s) - 2 * self.log_moment_formula(s),
+                sigma,
+            )
+
+        return masked(~(2 * sigma >= self.moment_bound), finite, sigma, otherwise=jnp.inf)
+
+    def log_odds_of_exceeding(self, margin: Array, sigma: Array, other: Array) -> Array:
+        """The log odds that margin + sigma·W > other·W′, for independent W and W′."""
+        if self is NORMAL:
+            z = margin / jnp.hypot(sigma, other)
+            return normal_log_tail(-z) - normal_log_tail(z)
+        # Average over the narrower of the two, in which the wider one's tails are smooth.
+        is_wider = sigma > other
+        wide, narrow = jnp.where(is_wider, sigma, other), jnp.where(is_wider, other, sigma)
+        side = jnp.where(is_wider, 1.0, -1.0)
+        w = jnp.arange(-_CONVOLUTION_REACH, _CONVOLUTION_REACH, _CONVOLUTION_SPACING, dtype=float)
+        bound = (narrow / wide)[..., None] * w - (side * margin / wide)[..., None]
+        bound = jnp.minimum(bound, 0.9 * math.log(jnp.finfo(bound.dtype).max))
+        above = logsumexp(self.log_density(w) - self.cumulative(bound), axis=-1)
+        return side * (above - logsumexp(self.log_density(w) + self.log_cdf(bound), axis=-1))
+
+
+SMALLEST_EXTREME = StandardLaw(
+    cumulative=jnp.exp,
+    inverse=log,
+    log_hazard=lambda w: w,
+    log_cdf=inverse_cloglog,
+    log_density=lambda w: w - jnp.exp(w),
+    log_moment_formula=lambda sigma: lax.lgamma(1 + sigma),
+    moment_bound=math.inf,
+    cumulants=(-np.euler_gamma, math.pi**2 / 6, -2 * _ZETA_3, math.pi**4 / 15),
+)
+LARGEST_EXTREME = StandardLaw(
+    cumulative=lambda w: -inverse_cloglog(-w),
+    inverse=lambda h: -cloglog(-h),
+    log_hazard=lambda w: -w - jnp.exp(-w) - inverse_cloglog(-w),
+    log_cdf=lambda w: -jnp.exp(-w),
+    log_density=lambda w: -w - jnp.exp(-w),
+    log_moment_formula=lambda sigma: lax.lgamma(1 - sigma),
+    moment_bound=1.0,
+    cumulants=(np.euler_gamma, math.pi**2 / 6, 2 * _ZETA_3, math.pi**4 / 15),
+)
+NORMAL = StandardLaw(
+    cumulative=lambda w: -normal_log_tail(w),
+    inverse=lambda h: normal_inverse_log_tail(-h),
+    log_hazard=normal_log_hazard,
+    log_cdf=lambda w: normal_log_tail(-w),
+    log_density=normal_log_density,
+    log_moment_formula=lambda sigma: sigma * sigma / 2,
+    moment_bound=math.inf,
+    cumulants=(0.0, 1.0, 0.0, 0.0),
+)
+LOGISTIC = StandardLaw(
+    cumulative=softplus,
+    inverse=log_expm1,
+    log_hazard=lambda w: -softplus(-w),
+    log_cdf=lambda w: -softplus(-w),
+    log_density=lambda w: -softplus(-w) - softplus(w),
+    log_moment_formula=lambda sigma: -log(jnp.sinc(sigma)),
+    moment_bound=1.0,
+    cumulants=(0.0, math.pi**2 / 3, 0.0, 2 * math.pi**4 / 15),
+)
