@@ -14,7 +14,7 @@ from jaxrel._distributions import numerical
 from jaxrel._errors import answer, checked, require_valid
 from jaxrel._numerics.draws import standard_exponential
 from jaxrel._numerics.elementary import expm1, log_complement
-from jaxrel._numerics.lanes import masked
+from jaxrel._numerics.lanes import branch, masked
 from jaxrel._numerics.logarithm import log, log1p
 from jaxrel._parameters import (
     FRACTION,
@@ -130,6 +130,13 @@ class Distribution(Parametrised):
         """The time by which the fraction `p` has failed: the B10 life is `life(0.1)`."""
         return self._ask(Distribution._inverse, -log1p(-FRACTION.check("p", p)))
 
+    @checked
+    def within(self, lower: Numbers, upper: Numbers) -> Array:
+        """P(lower < T < upper): two-sided reliability."""
+        lower, upper = check_ends(lower, upper)
+        require_broadcast("the question", ends=lower.shape, parameters=batch_shape(self))
+        return answer(jnp.exp(self._log_within(lower, upper)), self, lower, upper)
+
     def sample(self, key: Array, shape: int | Sequence[int] = ()) -> Array:
         """Independent lifetimes, with `shape` in front of the parameters' own shape."""
         sizes = shape if isinstance(shape, Sequence) else [shape]
@@ -157,6 +164,22 @@ class Distribution(Parametrised):
         lower, upper = self.support
         outside = jnp.where(t <= lower, -jnp.inf, 0.0)
         return self._on_support("_log_cdf_formula", t, (t <= lower) | (t >= upper), outside)
+
+    def _log_within(self, start: Array, end: Array) -> Array:
+        """ln(F(end) - F(start)), as a difference within the nearer tail."""
+
+        def difference(log_larger: Array, log_smaller: Array) -> Array:
+            gap = log_smaller - log_larger
+            return log_larger + masked(log_smaller > -jnp.inf, log_complement, gap, otherwise=0.0)
+
+        return branch(
+            self._cumulative(start) < math.log(2),
+            lambda law, start, end: difference(law._log_cdf(end), law._log_cdf(start)),
+            lambda law, start, end: difference(-law._cumulative(start), -law._cumulative(end)),
+            self,
+            start,
+            end,
+        )
 
     def _log_hazard(self, t: Array) -> Array:
         return self._log_rate("_log_hazard_formula", t, past_end=jnp.inf)
@@ -213,6 +236,15 @@ class Distribution(Parametrised):
     @property
     def _has_constant_hazard(self) -> bool:
         return False
+
+
+def check_ends(lower: Numbers, upper: Numbers) -> tuple[Array, Array]:
+    """The ends of a range of times, which must be in order."""
+    lower, upper = REAL.check("lower", lower), REAL.check("upper", upper)
+    require_broadcast("the ends", lower=lower.shape, upper=upper.shape)
+    message = "lower ({lower}) must be less than upper ({upper})"
+    ordered = require_valid(lower < upper, message, lower=lower, upper=upper)
+    return ordered.mark(lower), ordered.mark(upper)
 
 
 def _public(family: type, name: str, formula: Callable[..., Array]) -> Callable[..., Array]:

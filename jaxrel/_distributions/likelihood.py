@@ -1,15 +1,12 @@
 """The one censored likelihood, and the checks made when data meet a distribution."""
 
-import math
-
 import jax.numpy as jnp
 from jax import Array
 
 from jaxrel._data.life_data import Censoring, LifeData
 from jaxrel._distributions.base import Distribution
 from jaxrel._errors import DataError, checked, require_rows, require_type, require_valid
-from jaxrel._numerics.elementary import log_complement
-from jaxrel._numerics.lanes import branch, masked
+from jaxrel._numerics.lanes import masked
 from jaxrel._numerics.sums import weighted_sum
 from jaxrel._parameters import require_broadcast
 from jaxrel._pytree import batch_shape, float_leaves
@@ -43,12 +40,17 @@ def _log_likelihood(distribution: Distribution, data: LifeData) -> Array:
     valid = supported_rows(distribution, data)
     parameters = sum(float_leaves(distribution), jnp.zeros(()))
     valid &= require_valid(~(data._occupied & jnp.isnan(parameters)), "a parameter is NaN").ok
-    failure, survival = unit_terms(distribution, data)
-    total = weighted_sum(failure, data.failed) + weighted_sum(survival, data.removed)
+    total = total_log_likelihood(distribution, data)
     ok = jnp.all(valid, axis=-1) & ~jnp.isnan(total)
     # A bad row's terms are constants, so its NaN would not reach the gradient by itself.
     inputs = masked(data._occupied, jnp.add, parameters, data.time, otherwise=0.0).sum(axis=-1)
     return require_valid(ok, "the likelihood is undefined at these parameters").mark(total, inputs)
+
+
+def total_log_likelihood(distribution: Distribution, data: LifeData) -> Array:
+    """`log_likelihood`, with no checks."""
+    failure, survival = unit_terms(distribution, data)
+    return weighted_sum(failure, data.failed) + weighted_sum(survival, data.removed)
 
 
 def unit_terms(distribution: Distribution, data: LifeData) -> tuple[Array, Array]:
@@ -61,7 +63,7 @@ def unit_terms(distribution: Distribution, data: LifeData) -> tuple[Array, Array
     if start is not None:
         start = start if entry is None else jnp.where(entry > start, entry, start)
         failure = masked(
-            failed & ~exact, _log_interval, distribution, start, time, otherwise=failure
+            failed & ~exact, Distribution._log_within, distribution, start, time, otherwise=failure
         )
     if entry is not None:
         before = masked(
@@ -70,23 +72,6 @@ def unit_terms(distribution: Distribution, data: LifeData) -> tuple[Array, Array
         failure += jnp.where(failed, before, 0.0)
         survival += jnp.where(removed, before, 0.0)
     return failure, survival
-
-
-def _log_interval(distribution: Distribution, start: Array, end: Array) -> Array:
-    """ln(F(end) - F(start)), as a difference within the nearer tail."""
-
-    def difference(log_larger: Array, log_smaller: Array) -> Array:
-        gap = log_smaller - log_larger
-        return log_larger + masked(log_smaller > -jnp.inf, log_complement, gap, otherwise=0.0)
-
-    return branch(
-        distribution._cumulative(start) < math.log(2),
-        lambda law, start, end: difference(law._log_cdf(end), law._log_cdf(start)),
-        lambda law, start, end: difference(-law._cumulative(start), -law._cumulative(end)),
-        distribution,
-        start,
-        end,
-    )
 
 
 def supported_rows(distribution: Distribution, data: LifeData) -> Array:

@@ -1,7 +1,7 @@
 """Families that shift and stretch a standard law, in time or in its logarithm."""
 
 import math
-from typing import ClassVar, Self
+from typing import ClassVar, Self, TypeGuard
 
 import jax
 import jax.numpy as jnp
@@ -23,6 +23,7 @@ class StandardisedFamily(Distribution):
 
     _law: ClassVar[StandardLaw]
     _is_log: ClassVar[bool] = True
+    _roles: ClassVar[tuple[str, str]] = ("mu", "sigma")  # the parameters that set mu and sigma
 
     @checked
     def variation(self) -> Array:
@@ -126,6 +127,7 @@ class ShapeScaleFamily(StandardisedFamily):
     shape: Array = positive()
     scale: Array = positive(time_power=1)
 
+    _roles = ("scale", "shape")
     # Whether the density of W falls like e^w to the left, so that T's is a power of t near 0.
     _is_power_at_zero: ClassVar[bool] = False
 
@@ -150,7 +152,7 @@ class ShapeScaleFamily(StandardisedFamily):
         return value
 
 
-def is_standardised(family: type[Distribution]) -> bool:
+def is_standardised(family: type[Distribution]) -> TypeGuard[type[StandardisedFamily]]:
     """Whether a family is one of these, and not a subclass that has changed the law."""
     return (
         issubclass(family, StandardisedFamily)

@@ -1,7 +1,8 @@
 """The one root solver, and the only place that differentiates implicitly."""
 
+import functools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +10,8 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxrel._numerics.lanes import any_lane
+
+T = TypeVar("T")
 
 # Doubling strides cross 2⁴⁰ scales in 40 steps, and bisection then needs at most 90 more.
 _MAX_STEPS = 130
@@ -38,14 +41,12 @@ def find_root(function: Callable[[Array], Array], start: Array, scale: ArrayLike
     start = jnp.broadcast_to(start, jax.eval_shape(function, start).shape)
 
     def solve(function: Callable[[Array], Array], start: Array) -> Array:
-        unbounded = jnp.full_like(start, jnp.inf)
-        stride = jnp.where(jnp.isnan(start), 0.0, scale)
-        end = lax.while_loop(
-            lambda search: any_lane(search.stride > 0) & (search.steps < _MAX_STEPS),
-            lambda search: _advance(function, search, start, scale),
-            _Search(start, -unbounded, unbounded, stride, jnp.int32(0)),
-        )
-        return jnp.where(end.stride == 0, end.x, jnp.nan)
+        def advance(search: _Search) -> _Search:
+            value, slope = jax.jvp(function, (search.x,), (jnp.ones_like(start),))
+            # The error after a Newton step is about its square, in scales: 3e-13 in float64.
+            return _advance(search, value, slope, start, scale, jnp.finfo(start.dtype).eps ** 0.4)
+
+        return _found(lax.while_loop(_is_running, advance, _begin(start, scale)))
 
     def divide(linear: Callable[[Array], Array], value: Array) -> Array:
         return value / linear(jnp.ones_like(value))
@@ -53,19 +54,64 @@ def find_root(function: Callable[[Array], Array], start: Array, scale: ArrayLike
     return lax.custom_root(function, start, solve, divide)
 
 
+def follow_root(
+    function: Callable[[Array, T], tuple[Array, T]], start: Array, state: T, tolerance: float
+) -> tuple[Array, T, Array]:
+    """`find_root` for one costly function with a slope near 1, by the secant method.
+
+    Each call is handed the state that the one before returned, and x is NaN once the search has
+    ended. Returns the root, the state at a point within `tolerance` of it, and whether the function
+    rose between every two points tried. Nothing is differentiable: see `as_root`.
+    """
+    scale = jnp.ones_like(start)
+
+    def advance(carry: tuple[_Search, Array, Array, Array, T]) -> Any:
+        search, x, before, rose, state = carry
+        is_live = search.stride > 0
+        value, changed = function(jnp.where(is_live, search.x, jnp.nan), state)
+        slope = jnp.where(search.steps == 0, 1.0, (value - before) / (search.x - x))
+        rose &= ~(is_live & (slope < 0) & (jnp.abs(search.x - x) > tolerance**0.25))
+        state = jax.tree.map(functools.partial(jnp.where, is_live), changed, state)
+        return _advance(search, value, slope, start, scale, tolerance), search.x, value, rose, state
+
+    first = _begin(start, scale), start, start, jnp.asarray(True), state
+    search, _, _, rose, state = lax.while_loop(lambda carry: _is_running(carry[0]), advance, first)
+    return _found(search), state, rose
+
+
+def as_root(function: Callable[[Array], Array], solution: Array) -> Array:
+    """A vector that solves `function(x) = 0`, with the derivatives which that equation implies."""
+
+    def divide(linear: Callable[[Array], Array], value: Array) -> Array:
+        return jnp.linalg.solve(jax.jacfwd(linear)(jnp.zeros_like(value)), value)
+
+    return lax.custom_root(function, lax.stop_gradient(solution), lambda _, x: x, divide)
+
+
+def _begin(start: Array, scale: Array) -> _Search:
+    unbounded, stride = jnp.full_like(start, jnp.inf), jnp.where(jnp.isnan(start), 0.0, scale)
+    return _Search(start, -unbounded, unbounded, stride, jnp.int32(0))
+
+
+def _is_running(search: _Search) -> Array:
+    return any_lane(search.stride > 0) & (search.steps < _MAX_STEPS)
+
+
+def _found(search: _Search) -> Array:
+    return jnp.where(search.stride == 0, search.x, jnp.nan)
+
+
 def _advance(
-    function: Callable[[Array], Array], search: _Search, start: Array, scale: Array
+    search: _Search, value: Array, slope: Array, start: Array, scale: Array, tolerance: float
 ) -> _Search:
     x, below, above, stride, steps = search
-    value, slope = jax.jvp(function, (x,), (jnp.ones_like(x),))
     below = jnp.where(value < 0, x, below)
     above = jnp.where(value > 0, x, above)
     eps = jnp.finfo(x.dtype).eps
 
     step = jnp.where(value == 0, 0.0, -value / slope)
     sound = (value == 0) | ((slope > 0) & (slope < jnp.inf))
-    # The error after a Newton step is about its square, in scales: 3e-13 in float64 at most.
-    converged = sound & (jnp.abs(step) < eps**0.4 * scale)
+    converged = sound & (jnp.abs(step) < tolerance * scale)
     trusted = sound & (jnp.abs(step) < _CONTRACTION * stride)
     trusted &= (x + step > below) & (x + step < above)
 

@@ -1,0 +1,100 @@
+"""Coordinates for a family's free parameters: unconstrained, of order 1, and free of the unit."""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxrel._data.life_data import LifeData
+from jaxrel._distributions.base import Distribution
+from jaxrel._distributions.location_scale import StandardisedFamily, is_standardised
+from jaxrel._numerics.elementary import expm1
+from jaxrel._numerics.sums import weighted_sum
+from jaxrel._parameters import POSITIVE
+from jaxrel._pytree import Node, static
+
+
+class Chart(Node):
+    """The members of a family around `origin`, which is at x = 0. For one dataset."""
+
+    origin: Distribution
+    free: tuple[str, ...] = static()
+
+    def at(self, x: Array) -> Distribution:
+        """The member at a point."""
+        return self.origin._replace(**self._values(dict(zip(self.free, x, strict=True))))
+
+    def _values(self, x: dict[str, Array]) -> dict[str, Array]:
+        raise NotImplementedError
+
+
+class StandardChart(Chart):
+    """The log of 1/sigma, and the shift of W at `pivot`, a Y in the midst of the failures.
+
+    However heavy the censoring, the two are then nearly orthogonal.
+    """
+
+    origin: StandardisedFamily
+    pivot: Array
+
+    def _values(self, x: dict[str, Array]) -> dict[str, Array]:
+        family = type(self.origin)
+        location, scale = family._roles
+        (mu, sigma), steepening = self.origin._location_scale, x.get(scale, jnp.zeros(()))
+        sigma *= jnp.exp(-steepening)
+        mu += (mu - self.pivot) * expm1(-steepening) + sigma * x.get(location, 0.0)
+        member = family._of(mu, sigma)
+        return {name: getattr(member, name) for name in x}
+
+
+class GeneralChart(Chart):
+    """The log of each positive parameter, and each real one in its own unit."""
+
+    units: dict[str, Array]
+
+    def _values(self, x: dict[str, Array]) -> dict[str, Array]:
+        def moved(name: str, step: Array) -> Array:
+            value = getattr(self.origin, name)
+            if self.origin._domains()[name] is POSITIVE:
+                return value * jnp.exp(step)
+            return value + self.units[name] * step
+
+        return {name: moved(name, step) for name, step in x.items()}
+
+
+def chart_around(origin: Distribution, free: tuple[str, ...], data: LifeData) -> Chart:
+    """The chart that suits a family and its data."""
+    frozen, data = lax.stop_gradient((origin, data))
+    if isinstance(origin, StandardisedFamily) and is_standardised(type(origin)):
+        return StandardChart(origin, free, centre_and_spread(type(origin), data)[0])
+    unit, powers = time_unit(data), time_powers(type(origin))
+    units = {name: unit ** powers[name] for name in free}
+    if not any(powers.values()):  # undeclared, so a parameter's own size is the only guide
+        units = {name: jnp.maximum(jnp.abs(getattr(frozen, name)), 1.0) for name in free}
+    return GeneralChart(origin, free, units)
+
+
+def time_powers(family: type[Distribution]) -> dict[str, float]:
+    """Each parameter's declared power of the time unit."""
+    declared = {field.name: field.metadata.get("time_power") for field in family._fields()}
+    return {name: declared[name] or 0 for name in family._domains()}
+
+
+def time_unit(data: LifeData) -> Array:
+    """The largest time."""
+    largest = jnp.max(jnp.where(data._occupied, jnp.abs(data.time), 0.0), axis=-1)
+    return jnp.where(largest == 0, 1.0, largest)
+
+
+def centre_and_spread(family: type[StandardisedFamily], data: LifeData) -> tuple[Array, Array]:
+    """The failures' mean Y, and a sigma at which no row is far enough out to overflow."""
+    y = family._to_line(data.time)
+    usable = data._occupied & jnp.isfinite(y)
+    failed = jnp.where(usable, data.failed, 0.0)
+    centre = weighted_sum(jnp.where(usable, y, 0.0), failed) / jnp.maximum(failed.sum(), 1.0)
+    distance = jnp.where(usable, y - centre, 0.0)
+    if data.start is not None:
+        start = family._to_line(data.start)
+        failed_later = usable & (failed > 0) & jnp.isfinite(start)
+        distance = jnp.maximum(jnp.abs(distance), jnp.where(failed_later, centre - start, 0.0))
+    # A unit withdrawn long before the failures says nothing about their spread.
+    spread = jnp.max(jnp.where(failed > 0, jnp.abs(distance), distance)) / 2
+    return centre, jnp.where(spread > 0, spread, 1.0 if family._is_log else time_unit(data))

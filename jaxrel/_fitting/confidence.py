@@ -1,0 +1,129 @@
+"""What `Fit.confidence` returns: limits from the likelihood alone."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxrel._data.life_data import Censoring
+from jaxrel._distributions.base import Distribution, check_ends
+from jaxrel._distributions.location_scale import is_standardised
+from jaxrel._errors import DataError, Status, checked, require
+from jaxrel._fitting import quantities
+from jaxrel._fitting.profile import root_limit, wald_limit
+from jaxrel._inference.limits import Guarantee, Limits
+from jaxrel._inference.named import NamedParameters
+from jaxrel._numerics.lanes import each_lane
+from jaxrel._numerics.logarithm import log
+from jaxrel._numerics.normal import normal_inverse_log_tail
+from jaxrel._parameters import OPEN_FRACTION, REAL, require_broadcast
+from jaxrel._pytree import Bundle, Node, Numbers, batch_shape, for_each, stacked, static
+
+METHODS = ("modified", "profile", "wald")
+
+
+class LikelihoodLimits(Limits):
+    """Limits on one quantity. They never leave its range, and may be an end of it."""
+
+    _likelihood: Bundle
+    _quantity: quantities.Quantity
+    _method: str = static()
+
+    @property
+    def guarantee(self) -> Guarantee:
+        """Always `Guarantee.APPROXIMATE`."""
+        return Guarantee.APPROXIMATE
+
+    @checked
+    def is_modified(self, level: Numbers) -> tuple[Array, Array]:
+        """Whether `lower(level)` and `upper(level)` are modified, or fell back on the profile."""
+        level = self._level(level)
+        lower, upper = self._solve(
+            stacked(self, 1 - level, level), stacked(self, level, 1 - level)
+        )[1]
+        return lower, upper
+
+    def _limits(self, is_upper: Array, below: Array, above: Array) -> Array:
+        return self._solve(below, above)[0]
+
+    def _solve(self, below: Array, above: Array) -> tuple[Array, Array]:
+        z = jnp.where(below < above, -1, 1) * normal_inverse_log_tail(
+            log(jnp.minimum(below, above))
+        )
+        quantity = self._quantity.for_wald() if self._method == "wald" else self._quantity
+        likelihood = self._likelihood.contents
+
+        def solve(it: Bundle, quantity: quantities.Quantity, z: Array) -> tuple[Array, Array]:
+            if self._method == "wald":
+                return wald_limit(it.contents, quantity, z), jnp.asarray(False)
+            # Totals of exposure do not have the terms of single units, which r* needs.
+            has_units = likelihood.data.censoring is not Censoring.EXPOSURE
+            return root_limit(it.contents, quantity, z, self._method == "modified" and has_units)
+
+        linked, is_modified = each_lane(solve, self._likelihood, quantity, z)
+        if self._method == "wald" and quantity.may_be_infinite:
+            message = 'the estimate is infinite, so it has no Wald limits; use method="modified"'
+            linked = require(~jnp.isinf(linked), Status.NO_ESTIMATE, message).mark(linked)
+        like = likelihood.chart.origin
+        value = quantity.link(like).inverse(linked)
+        return quantity.confined(value, like), is_modified
+
+
+class LikelihoodConfidence(Node, NamedParameters[LikelihoodLimits]):
+    """Each parameter by name, and the other questions. Arguments broadcast with stacked data."""
+
+    status: Array
+    _likelihood: Bundle
+    _method: str = static()
+
+    @checked
+    def reliability(self, t: Numbers) -> LikelihoodLimits:
+        """The probability of surviving past `t`."""
+        return self._answer(quantities.Reliability(REAL.check("t", t)))
+
+    @checked
+    def cdf(self, t: Numbers) -> LikelihoodLimits:
+        """The probability of failing by `t`; for repair times, the maintainability."""
+        return self._answer(quantities.Unreliability(REAL.check("t", t)))
+
+    @checked
+    def hazard(self, t: Numbers) -> LikelihoodLimits:
+        """The failure rate at `t`."""
+        return self._answer(quantities.Hazard(REAL.check("t", t)))
+
+    @checked
+    def life(self, p: Numbers) -> LikelihoodLimits:
+        """The time by which the fraction `p` has failed."""
+        return self._answer(quantities.Life(OPEN_FRACTION.check("p", p)))
+
+    def mean_life(self) -> LikelihoodLimits:
+        """The mean time to failure."""
+        return self._answer(quantities.MeanLife())
+
+    @checked
+    def within(self, lower: Numbers, upper: Numbers) -> LikelihoodLimits:
+        """P(lower < T < upper)."""
+        return self._answer(quantities.Within(*check_ends(lower, upper)))
+
+    def variation(self) -> LikelihoodLimits:
+        """The coefficient of variation, for a location-scale family."""
+        if not is_standardised(self._family):
+            raise DataError(f"variation needs a location-scale family, not {self._family.__name__}")
+        return self._answer(quantities.Variation())
+
+    @property
+    def _family(self) -> type[Distribution]:
+        return type(self._likelihood.contents.chart.origin)
+
+    @property
+    def _parameter_names(self) -> tuple[str, ...]:
+        return tuple(self._family._domains())
+
+    def _parameter(self, name: str) -> LikelihoodLimits:
+        return self._answer(quantities.Parameter(name))
+
+    def _answer(self, quantity: quantities.Quantity) -> LikelihoodLimits:
+        datasets = self.status.shape
+        require_broadcast("the question", argument=batch_shape(quantity), datasets=datasets)
+        return for_each(LikelihoodLimits(self._likelihood, quantity, self._method), datasets)
+
+    def __repr__(self) -> str:
+        return f"LikelihoodConfidence({self._family.__name__}, method={self._method!r})"

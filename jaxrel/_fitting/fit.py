@@ -1,0 +1,221 @@
+"""`fit`: maximum likelihood for any family, under any censoring."""
+
+import dataclasses
+from collections.abc import Mapping
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxrel._data.life_data import Censoring, LifeData
+from jaxrel._distributions.base import Distribution
+from jaxrel._distributions.likelihood import require_data
+from jaxrel._distributions.location_scale import is_standardised
+from jaxrel._distributions.standard_laws import SMALLEST_EXTREME
+from jaxrel._errors import (
+    DataError,
+    NoEstimateError,
+    Status,
+    Verdict,
+    answer,
+    as_operand,
+    checked,
+    require,
+    require_defined,
+    require_type,
+)
+from jaxrel._fitting.charts import chart_around
+from jaxrel._fitting.confidence import METHODS, LikelihoodConfidence
+from jaxrel._fitting.existence import require_estimable, thresholds
+from jaxrel._fitting.likelihood import Likelihood
+from jaxrel._fitting.search import search
+from jaxrel._fitting.weibull import profile_maximum
+from jaxrel._numerics.lanes import each_lane
+from jaxrel._numerics.logarithm import log
+from jaxrel._parameters import require_broadcast
+from jaxrel._pytree import Bundle, Node, Numbers, float_leaves, static
+
+
+def fit(
+    family: type[Distribution], data: LifeData, fixed: Mapping[str, Numbers] | None = None
+) -> "Fit":
+    """The maximum likelihood fit of a family, with any parameters in `fixed` held at their values.
+
+    It needs no starting values. Stacked data give one fit for each dataset.
+
+    >>> import jaxrel as rel
+    >>> data = rel.LifeData.right_censored([31.0, 48.0, 66.0, 70.0], [1, 1, 1, 0], [1, 1, 1, 5])
+    >>> print(f"{fit(rel.Weibull, data).distribution.life(0.1):.1f}")
+    40.0
+    """
+    if not (isinstance(family, type) and issubclass(family, Distribution)):
+        raise DataError(f"family must be a class of distribution, such as Weibull, not {family!r}")
+    require_data(data)
+    fixed = {} if fixed is None else fixed
+    require_type("fixed", fixed, Mapping, '{"shape": 2.0}')
+    names, title = family._domains(), family.__name__
+    for field in family._fields():
+        if field.name not in names and field.default is dataclasses.MISSING:
+            raise DataError(f"{title}'s {field.name} must be declared by positive() or real()")
+    for name in fixed:
+        if name not in names:
+            raise DataError(f"cannot fix {name!r}: {title}'s parameters are {', '.join(names)}")
+    if len(fixed) == len(names):
+        raise DataError(f"{title} has no free parameter to fit; use log_likelihood")
+    return _Request(family, {name: as_operand(name, x) for name, x in fixed.items()}).run(data)
+
+
+class Fit(Node):
+    """A fitted `distribution`, and how well the data determine it. `status` explains a NaN."""
+
+    distribution: Distribution
+    status: Array
+    _likelihood: Bundle
+
+    @property
+    @checked
+    def log_likelihood(self) -> Array:
+        """The maximum of `jaxrel.log_likelihood`."""
+        value = each_lane(lambda it: it.contents.total(it.contents.origin), self._likelihood)
+        return answer(value, self._likelihood)
+
+    @property
+    @checked
+    def aic(self) -> Array:
+        """Akaike's criterion, 2k - 2·log_likelihood for k free parameters. Less is better."""
+        return self._penalised(2.0)
+
+    @property
+    @checked
+    def aicc(self) -> Array:
+        """The AIC plus 2k(k + 1)/(n - k - 1) for n units; `inf` with n ≤ k + 1."""
+        k = len(self._free)
+        return self._penalised(2 + 2 * (k + 1) / jnp.maximum(self._size - k - 1, 0.0))
+
+    @property
+    @checked
+    def bic(self) -> Array:
+        """Schwarz's criterion, k·ln n - 2·log_likelihood for n units."""
+        return self._penalised(log(self._size))
+
+    @property
+    @checked
+    def covariance(self) -> Array:
+        """The inverse observed information, in the order of the family's parameters.
+
+        The row and column of a fixed parameter are 0.
+        """
+        self._require_regular()
+        matrix = each_lane(lambda it: _covariance(it.contents), self._likelihood)
+        return answer(matrix, self._likelihood.token[..., None, None])
+
+    def confidence(self, method: str = "modified") -> LikelihoodConfidence:
+        """Approximate limits on each parameter and on every other question.
+
+        `"modified"` corrects the likelihood ratio for a small sample, and is the one to use.
+        `"profile"` and `"wald"` are for agreement with other software.
+        """
+        if method not in METHODS:
+            raise DataError(f'method must be "modified", "profile" or "wald", not {method!r}')
+        self._require_regular()
+        return LikelihoodConfidence(self.status, self._likelihood, method)
+
+    @property
+    def _free(self) -> tuple[str, ...]:
+        return self._likelihood.contents.chart.free
+
+    @property
+    def _size(self) -> Array:
+        """Totals of exposure do not say how many units there were, so their failures count."""
+        data = self._likelihood.contents.data
+        return data.failures if data.censoring is Censoring.EXPOSURE else data.units
+
+    def _penalised(self, per_parameter: Array | float) -> Array:
+        require_defined(self._likelihood)
+        return per_parameter * len(self._free) - 2 * self.log_likelihood
+
+    def _require_regular(self) -> None:
+        for name in set(thresholds(type(self.distribution))) & set(self._free):
+            raise NoEstimateError(
+                f"{name} is a threshold, for which the covariance and likelihood limits are "
+                f'invalid; hold it with fixed={{"{name}": ...}}, or use TwoParameterExponential'
+            )
+
+    def __repr__(self) -> str:
+        return f"Fit(distribution={self.distribution}, status={self.status})"
+
+
+class _Request(Node):
+    family: type[Distribution] = static()
+    fixed: dict[str, Array]
+
+    @checked
+    def run(self, data: LifeData) -> Fit:
+        family, domains = self.family, self.family._domains()
+        fixed = {
+            name: domains[name].check(f"the fixed {name}", value)
+            for name, value in self.fixed.items()
+        }
+        shapes = {name: value.shape for name, value in fixed.items()}
+        datasets = require_broadcast("the fit", datasets=data.time.shape[:-1], **shapes)
+        data = jax.tree.map(lambda rows: jnp.broadcast_to(rows, (*datasets, rows.shape[-1])), data)
+        verdict = require_defined(fixed) & require_estimable(family, fixed, data)
+        found, verdict = _maximise(family, fixed, data, verdict)
+
+        # A bad dataset's estimate is a constant, so its NaN would not reach the gradient by itself.
+        inputs = jnp.sum(jnp.where(data._occupied, data.time, 0.0), axis=-1), fixed
+        found = jax.tree.map(lambda value: verdict.mark(value, inputs), found)
+        free = tuple(name for name in domains if name not in fixed)
+        token = sum(float_leaves(found), jnp.zeros(datasets))
+        likelihood = each_lane(
+            lambda found, it: Likelihood(chart_around(found, free, it.contents), it.contents),
+            found,
+            Bundle(data, token),
+        )
+        return Fit(found, jnp.broadcast_to(verdict.status, datasets), Bundle(likelihood, token))
+
+
+def _maximise(
+    family: type[Distribution], fixed: dict[str, Array], data: LifeData, verdict: Verdict
+) -> tuple[Distribution, Verdict]:
+    found: Distribution
+    is_plain = not fixed and data.start is None and data.entry is None
+    if is_plain and is_standardised(family) and family._law is SMALLEST_EXTREME:
+        found = profile_maximum(family, data, verdict.ok)
+        is_peak, is_edge = ~jnp.isnan(sum(float_leaves(found))), jnp.asarray(False)
+    else:
+        found, is_peak, is_edge = each_lane(
+            lambda fixed, it, hopeful: search(family, fixed, it.contents, hopeful),
+            fixed,
+            Bundle(data, data._failures),
+            verdict.ok,
+        )
+    values = {name: getattr(found, name) for name in family._domains()}
+    toward = ", ".join(f"{name} {{{name}_}}" for name in values)
+    details = {f"{name}_": value for name, value in values.items()}
+    in_range = [domain.contains(values[name]) for name, domain in family._domains().items()]
+    return found, (
+        verdict
+        & require(
+            ~is_edge & (~is_peak | jnp.stack(in_range).all(axis=0)),
+            Status.NO_MAXIMUM,
+            f"no maximum: the likelihood is level, or still rising at the edge of the "
+            f"{family.__name__} family or of floating point ({toward}); "
+            "use a simpler family, or hold a parameter with fixed={{...}}",
+            **details,
+        )
+        & require(
+            is_peak,
+            Status.NOT_CONVERGED,
+            "the search for the maximum did not converge; hold a parameter with fixed={{...}}",
+        )
+    )
+
+
+def _covariance(likelihood: Likelihood) -> Array:
+    def parameters(x: Array) -> Array:
+        member = likelihood.distribution(x)
+        return jnp.stack([getattr(member, name) for name in member._domains()])
+
+    slopes = jax.jacfwd(parameters)(likelihood.origin)
+    return jnp.sum(slopes[:, :, None] * jnp.linalg.solve(likelihood.information(), slopes.T), 1)

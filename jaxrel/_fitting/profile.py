@@ -1,0 +1,230 @@
+"""Limits from the likelihood root r, and from its modification r* (Severini 1999).
+
+To hold a quantity g at a value, the family would have to be solved for it. Instead the likelihood
+is maximised with a spring that pulls g toward a target u. Wherever that comes to rest, it is the
+maximum for the g that it has reached, so u traces out the profile for any family and question.
+"""
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxrel._fitting.likelihood import Likelihood
+from jaxrel._fitting.quantities import Quantity
+from jaxrel._numerics.lanes import branch, guard, masked
+from jaxrel._numerics.logarithm import log
+from jaxrel._numerics.maximum import climb, derivatives
+from jaxrel._numerics.roots import as_root, follow_root
+
+_STIFFNESS = 8.0  # of the spring, against the likelihood's 1
+_LADDER = (0.25, 0.5, 1.0, 2.0, 4.0)  # steps along each axis, in search of a finite quantity
+
+
+class _Profile(NamedTuple):
+    """g is measured as u = asinh((g - centre)/error), so a heavy tail is only a few steps long."""
+
+    likelihood: Likelihood
+    quantity: Quantity
+    anchor: Array  # the maximum, or a point near it if the quantity is infinite there
+    estimate: Array
+    centre: Array
+    error: Array
+    terms: Array  # at the maximum
+    best: "_Best | None"  # None if r* is not wanted
+
+    def linked(self, x: Array) -> Array:
+        return self.quantity.linked(self.likelihood.distribution(x))
+
+    def coordinate(self, g: Array) -> Array:
+        return jnp.arcsinh((g - self.centre) / self.error)
+
+
+class _Best(NamedTuple):
+    """What r* needs from the maximum."""
+
+    scores: Array  # of each term
+    factor: Array  # √det(information)/det(Σ scores·scoresᵀ)
+
+
+class _Rest(NamedTuple):
+    """Where the spring has come to rest."""
+
+    x: Array
+    u: Array
+    is_peak: Array
+    is_settled: Array  # at a peak, or at an edge of the family
+
+
+def wald_limit(likelihood: Likelihood, quantity: Quantity, z: Array) -> Array:
+    """The linked estimate plus z standard errors."""
+    estimate, error = _estimate_and_error(
+        likelihood, quantity, likelihood.origin, likelihood.information()
+    )
+    return estimate + z * error
+
+
+def root_limit(
+    likelihood: Likelihood, quantity: Quantity, z: Array, modify: bool
+) -> tuple[Array, Array]:
+    """The linked quantity at which the root is -z, and whether that is the modified root."""
+    information, anchor = (
+        likelihood.information(),
+        _anchor(*lax.stop_gradient((likelihood, quantity))),
+    )
+    estimate = quantity.linked(likelihood.distribution(likelihood.origin))
+    centre, error = _estimate_and_error(
+        *lax.stop_gradient((likelihood, quantity, anchor, information))
+    )
+    best = _best(likelihood, information) if modify else None
+    terms = likelihood.terms(likelihood.origin)
+    profile = _Profile(likelihood, quantity, anchor, estimate, centre, error, terms, best)
+    varies = jnp.isfinite(centre) & (error > 0)
+    frozen, frozen_z = lax.stop_gradient((profile, z))
+
+    def attempt(before: tuple[Array, Array, Array], is_modified: Array) -> tuple[Any, None]:
+        wanted = varies & jnp.isnan(before[1])
+        found = *_search(frozen, jnp.where(wanted, frozen_z, jnp.nan), is_modified), is_modified
+        return jax.tree.map(functools.partial(jnp.where, wanted), found, before), None
+
+    nothing = anchor, jnp.full_like(z, jnp.nan), jnp.asarray(modify)
+    x, u, is_modified = lax.scan(attempt, nothing, jnp.array([True, False][not modify :]))[0]
+
+    def limit(profile: _Profile, z: Array) -> Array:
+        def equations(point: Array) -> Array:
+            x, u = point[:-1], point[-1]
+            # Inside the gap the root is taken as a straight line, with its slope at the maximum.
+            excess = branch(
+                jnp.abs(u) < _gap(u),
+                lambda x, u, profile: profile.coordinate(profile.linked(x)),
+                lambda x, u, profile: -_root(x, u, profile, is_modified),
+                x,
+                u,
+                profile,
+            )
+            return jnp.append(jax.jacfwd(_pulled)(x, u, profile), excess - z)
+
+        return profile.linked(as_root(equations, jnp.append(x, u))[:-1])
+
+    value = masked(jnp.isfinite(u), limit, profile, z, otherwise=u)
+    return jnp.where(varies, value, guard(~varies, estimate)), is_modified
+
+
+def _estimate_and_error(
+    likelihood: Likelihood, quantity: Quantity, x: Array, information: Array
+) -> tuple[Array, Array]:
+    def linked(x: Array) -> Array:
+        return quantity.linked(likelihood.distribution(x))
+
+    value, slopes = linked(x), jax.jacfwd(linked)(x)
+    slopes = jnp.where(jnp.isinf(value), 0.0, slopes)
+    variance = jnp.sum(slopes * jnp.linalg.solve(information, slopes))
+    return value, jnp.sqrt(guard(variance > 0, variance))
+
+
+def _anchor(likelihood: Likelihood, quantity: Quantity) -> Array:
+    """The likeliest point nearby at which the quantity is finite."""
+    if not quantity.may_be_infinite:
+        return likelihood.origin
+    axes = jnp.eye(len(likelihood.origin))
+    steps = [sign * length * axes for length in _LADDER for sign in (1, -1)]
+    points = jnp.concatenate([likelihood.origin[None], *steps])
+
+    def merit(x: Array) -> Array:
+        value = likelihood.total(x)
+        is_finite = jnp.isfinite(value + quantity.linked(likelihood.distribution(x)))
+        return jnp.where(is_finite, value, -jnp.inf)
+
+    return points[jnp.argmax(lax.map(merit, points))]
+
+
+def _gap(like: Array) -> float:
+    """The distance from the maximum within which both roots are lost in rounding errors."""
+    return float(jnp.finfo(like.dtype).eps) ** 0.2
+
+
+def _search(profile: _Profile, z: Array, is_modified: Array) -> tuple[Array, Array]:
+    """The point and target at which the root is -z. The target is ±∞ if none is, or NaN."""
+    (least, greatest), gap = _reach(profile), _gap(z)
+    size = profile.likelihood.data._failures + 1
+
+    def excess(u: Array, before: _Rest) -> tuple[Array, _Rest]:
+        safe = jnp.where(jnp.abs(u) < gap, jnp.where(u < 0, -gap, gap), u)
+        safe = jnp.clip(safe, least, greatest)
+        start = jnp.where(before.is_peak, before.x, profile.anchor) + 0 * u
+        end = climb(_pulled, start, size, safe, profile)
+        root = _root(end.x, safe, profile, is_modified)
+        is_sound = (end.value > -jnp.inf) & (end.is_peak | ~is_modified)
+        miss = jnp.where(is_sound, u - safe - root - z, jnp.nan)
+        # A search that closes on a jump in the profile has found no root.
+        is_settled = (end.is_peak | end.is_edge) & (jnp.abs(miss) < 10 * gap)
+        return miss, _Rest(end.x, safe, end.is_peak, is_settled)
+
+    first = _Rest(profile.anchor, z, jnp.asarray(False), jnp.asarray(False))
+    u, rest, rose = follow_root(excess, jnp.arcsinh(z), first, tolerance=gap**3)
+    is_beyond, is_near = (u < least) | (u > greatest), jnp.abs(u) < gap
+    x = jnp.where(is_near, profile.anchor + (rest.x - profile.anchor) * u / rest.u, rest.x)
+    u = jnp.where(is_beyond, u * jnp.inf, jnp.where(rest.is_settled, u, jnp.nan))
+    return x, jnp.where(rose | ~is_modified, u, jnp.nan)
+
+
+def _reach(profile: _Profile) -> tuple[Array, Array]:
+    """The range of u that arithmetic can follow. A limit beyond it is the quantity's own bound."""
+    limits = jnp.finfo(profile.centre.dtype)
+    if not profile.quantity.link(profile.likelihood.distribution(profile.anchor)).is_logarithmic:
+        far = jnp.asarray(-math.log(limits.eps) / 2)
+        return -far, far
+    depth = math.log(limits.max) / 4
+    return (
+        profile.coordinate(jnp.minimum(profile.centre, 0.0) - depth),
+        profile.coordinate(jnp.maximum(profile.centre, 0.0) + depth),
+    )
+
+
+def _pulled(x: Array, u: Array, profile: _Profile) -> Array:
+    stretch = profile.coordinate(profile.linked(x)) - u
+    return profile.likelihood.total(x) - _STIFFNESS / 2 * stretch**2
+
+
+def _root(x: Array, u: Array, profile: _Profile, is_modified: Array) -> Array:
+    """r or r*, where the spring is at rest. r* is NaN where it is not defined."""
+    drops = profile.terms - profile.likelihood.terms(x)
+    drop = jnp.maximum(jnp.sum(profile.likelihood.counts * drops), 0.0)
+    root = jnp.sign(profile.estimate - profile.linked(x)) * jnp.sqrt(2 * drop)
+    if profile.best is None:
+        return root
+    return root + masked(is_modified, _correction, x, u, profile, drops, root, otherwise=0.0)
+
+
+def _best(likelihood: Likelihood, information: Array) -> _Best:
+    scores = jax.jacfwd(likelihood.terms)(likelihood.origin)
+    observed = jnp.linalg.det(information)
+    spread = jnp.linalg.det(_over_units(likelihood, scores, scores))
+    # With no more distinct terms than parameters, the scores do not span the space.
+    spans = spread > observed * jnp.finfo(spread.dtype).eps ** 0.5
+    return _Best(scores, masked(spans, jnp.divide, jnp.sqrt(observed), spread, otherwise=jnp.nan))
+
+
+def _correction(x: Array, u: Array, profile: _Profile, drops: Array, root: Array) -> Array:
+    """ln(q/r)/r. A border of ∇g confines a determinant to the directions in which g is level."""
+    assert profile.best is not None
+    likelihood, normal = profile.likelihood, jax.jacfwd(profile.linked)(x)
+    normal /= lax.stop_gradient(jnp.max(jnp.abs(normal)))
+
+    def bordered(rows: Array) -> Array:
+        return -jnp.linalg.det(jnp.column_stack([rows, jnp.append(normal, 0.0)]))
+
+    here = jnp.column_stack([jax.jacfwd(likelihood.terms)(x), drops])
+    shift = bordered(_over_units(likelihood, here, profile.best.scores))
+    # In those directions the spring adds just the curvature of g, as Lagrange's multiplier would.
+    curvature = -derivatives(lambda x: _pulled(x, u, profile), x)[2]
+    q = profile.best.factor * shift * lax.rsqrt(bordered(jnp.vstack([curvature, normal])))
+    return log(q / root) / root
+
+
+def _over_units(likelihood: Likelihood, first: Array, second: Array) -> Array:
+    """Σ firstᵢ·secondᵢᵀ."""
+    return jnp.matmul(first.T * likelihood.counts, second, precision=lax.Precision.HIGHEST)

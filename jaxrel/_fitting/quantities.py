@@ -1,0 +1,167 @@
+"""The questions, as smooth functions of a distribution that range over all the reals."""
+
+from collections.abc import Callable
+from typing import ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxrel._distributions.base import Distribution
+from jaxrel._distributions.location_scale import StandardisedFamily, is_standardised
+from jaxrel._numerics.elementary import cloglog, expm1
+from jaxrel._numerics.lanes import branch, saturating
+from jaxrel._numerics.logarithm import log, log1p
+from jaxrel._parameters import POSITIVE
+from jaxrel._pytree import Node, static
+
+
+class Link(NamedTuple):
+    """A scale on which a quantity is unbounded."""
+
+    inverse: Callable[[Array], Array]  # rising
+    is_logarithmic: bool
+
+
+PLAIN = Link(lambda g: g, is_logarithmic=False)
+LOG = Link(lambda g: saturating(jnp.exp, g), is_logarithmic=True)
+LOGIT = Link(jax.nn.sigmoid, is_logarithmic=True)
+LOG_LOG = Link(lambda g: jnp.exp(-saturating(jnp.exp, -g)), is_logarithmic=True)
+COMPLEMENTARY_LOG_LOG = Link(lambda g: -expm1(-saturating(jnp.exp, g)), is_logarithmic=True)
+
+
+class Quantity(Node):
+    """One question, with its arguments."""
+
+    may_be_infinite: ClassVar[bool] = False
+
+    def link(self, like: Distribution) -> Link:
+        """The scale of `linked`, which depends on the family alone."""
+        return LOG
+
+    def linked(self, distribution: Distribution) -> Array:
+        """The quantity, on that scale."""
+        raise NotImplementedError
+
+    def for_wald(self) -> "Quantity":
+        """The same quantity on the scale that is usual for Wald limits."""
+        return self
+
+    def confined(self, value: Array, like: Distribution) -> Array:
+        """A limit, moved into any range that is narrower than the link's."""
+        return value
+
+
+class Parameter(Quantity):
+    """One of the family's own."""
+
+    name: str = static()
+
+    def link(self, like: Distribution) -> Link:
+        return LOG if like._domains()[self.name] is POSITIVE else PLAIN
+
+    def linked(self, distribution: Distribution) -> Array:
+        value = getattr(distribution, self.name)
+        return log(value) if self.link(distribution) is LOG else value
+
+
+class Unreliability(Quantity):
+    """F(t), on the scale ln H(t), which keeps both of a Weibull's tails straight."""
+
+    t: Array
+    as_odds: bool = static(default=False)
+
+    def link(self, like: Distribution) -> Link:
+        return LOGIT if self.as_odds else COMPLEMENTARY_LOG_LOG
+
+    def linked(self, distribution: Distribution) -> Array:
+        log_cdf, hazard = distribution._log_cdf(self.t), distribution._cumulative(self.t)
+        if self.as_odds:
+            return log_cdf + hazard
+        return branch(hazard < 0.5, lambda f, _: cloglog(f), lambda _, h: log(h), log_cdf, hazard)
+
+    def for_wald(self) -> Quantity:
+        return self._replace(as_odds=True)
+
+
+class Reliability(Unreliability):
+    """R(t), on the mirror image of that scale."""
+
+    def link(self, like: Distribution) -> Link:
+        return LOGIT if self.as_odds else LOG_LOG
+
+    def linked(self, distribution: Distribution) -> Array:
+        return -super().linked(distribution)
+
+
+class Hazard(Quantity):
+    """The failure rate at `t`."""
+
+    t: Array
+
+    def linked(self, distribution: Distribution) -> Array:
+        return distribution._log_hazard(self.t)
+
+
+class _Lifetime(Quantity):
+    """On the log scale, unless the family has negative times."""
+
+    def link(self, like: Distribution) -> Link:
+        with jax.ensure_compile_time_eval():
+            lowest = jax.tree.map(lambda _: jnp.asarray(-1.0), like).support[0]
+            return PLAIN if float(lowest) < 0 else LOG  # type: ignore[arg-type]
+
+    def confined(self, value: Array, like: Distribution) -> Array:
+        return jnp.clip(value, *like.support)
+
+    def _on_scale(self, distribution: Distribution, time: Array) -> Array:
+        return log(time) if self.link(distribution) is LOG else time
+
+
+class Life(_Lifetime):
+    """The time by which the fraction `p` has failed."""
+
+    p: Array
+
+    def linked(self, distribution: Distribution) -> Array:
+        hazard = -log1p(-self.p)
+        if is_standardised(type(distribution)):  # in logs throughout, so that it cannot overflow
+            assert isinstance(distribution, StandardisedFamily)
+            mu, sigma = distribution._location_scale
+            return mu + sigma * distribution._law.inverse(hazard)
+        return self._on_scale(distribution, distribution._inverse(hazard))
+
+
+class MeanLife(_Lifetime):
+    """The mean time to failure."""
+
+    may_be_infinite = True
+
+    def linked(self, distribution: Distribution) -> Array:
+        return self._on_scale(distribution, distribution._mean_formula())
+
+
+class Within(Quantity):
+    """The probability of failing between two times."""
+
+    lower: Array
+    upper: Array
+
+    def link(self, like: Distribution) -> Link:
+        return LOGIT
+
+    def linked(self, distribution: Distribution) -> Array:
+        outside = jnp.logaddexp(
+            distribution._log_cdf(self.lower), -distribution._cumulative(self.upper)
+        )
+        return distribution._log_within(self.lower, self.upper) - outside
+
+
+class Variation(Quantity):
+    """The coefficient of variation of a location-scale family."""
+
+    may_be_infinite = True
+
+    def linked(self, distribution: Distribution) -> Array:
+        assert isinstance(distribution, StandardisedFamily)
+        return log(distribution._variation(*distribution._location_scale))

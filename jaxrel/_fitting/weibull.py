@@ -1,0 +1,39 @@
+"""The Weibull and extreme value maximum for right-censored data: one equation in the shape."""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxrel._data.life_data import LifeData
+from jaxrel._distributions.location_scale import StandardisedFamily
+from jaxrel._numerics.lanes import masked
+from jaxrel._numerics.layout import batch_last
+from jaxrel._numerics.logarithm import log
+from jaxrel._numerics.roots import find_root
+from jaxrel._numerics.sums import weighted_sum
+
+
+def profile_maximum(
+    family: type[StandardisedFamily], data: LifeData, hopeful: Array
+) -> StandardisedFamily:
+    """Given sigma, mu has a closed form. Stacked data are solved together."""
+    units, m = data.failed + data.removed, data._failures
+    top = lax.stop_gradient(jnp.max(jnp.where(data._occupied, data.time, -jnp.inf), axis=-1))
+    # Measured down from the largest time, no power overflows.
+    usable = data._occupied & ((data.time > 0) | (not family._is_log))
+    below = (lambda t, top: log(t / top)) if family._is_log else jnp.subtract
+    y = batch_last(masked(usable, below, data.time, top[..., None], otherwise=0.0))
+    units = jnp.where(usable, units, 0.0)
+    depth = -weighted_sum(y, data.failed) / m
+
+    def powers(log_slope: Array) -> Array:
+        return jnp.exp(batch_last(jnp.broadcast_to(jnp.exp(log_slope)[..., None], y.shape)) * y)
+
+    def score(log_slope: Array) -> Array:
+        tilted = powers(log_slope)
+        mean = weighted_sum(tilted * y, units) / weighted_sum(tilted, units)
+        return depth + mean - jnp.exp(-log_slope)
+
+    log_slope = find_root(score, jnp.where(hopeful, log(1.5 / depth), jnp.nan))
+    sigma = jnp.exp(-log_slope)
+    offset = sigma * log(weighted_sum(powers(log_slope), units) / m)
+    return family._of(family._to_line(top) + offset, sigma)

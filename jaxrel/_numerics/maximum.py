@@ -1,0 +1,113 @@
+"""The one maximiser: Newton's method in a trust region, which tells a peak from an edge."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxrel._numerics.lanes import any_lane
+from jaxrel._numerics.roots import as_root
+
+_MAX_STEPS = 400  # a Gompertz valley, with failures 1% apart, takes about 100
+_FIRST_RADIUS, _MAX_RADIUS = 2.0, 32.0
+# Toward a bound that is never reached the gains shrink but the steps do not: they stay near 1, and
+# above 1/40 even for a double exponential. At a peak they vanish.
+_SHORT_STEP = 5e-3
+_FAR = 30.0  # from the start; a search that is stuck beyond this was running away
+
+
+class Maximum(NamedTuple):
+    """Where a search ended. With neither flag it failed."""
+
+    x: Array
+    value: Array
+    is_peak: Array  # a strict local maximum
+    is_edge: Array  # the function rises toward infinity in some direction, or is level along it
+
+
+class _Climb(NamedTuple):
+    x: Array
+    value: Array
+    step: Array  # Newton's, from x
+    gain: Array  # what that step promises
+    is_concave: Array
+    radius: Array
+    calm: Array  # how many successive points have promised next to nothing
+    steps: Array
+
+
+def derivatives(function: Callable[[Array], Array], x: Array) -> tuple[Array, Array, Array]:
+    """A function of a short vector, with its first two derivatives along trailing axes."""
+
+    def first(x: Array) -> tuple[Array, tuple[Array, Array]]:
+        gradient, value = jax.jacfwd(lambda x: (function(x),) * 2, has_aux=True)(x)
+        return gradient, (value, gradient)
+
+    hessian, (value, gradient) = jax.jacfwd(first, has_aux=True)(x)
+    return value, gradient, hessian
+
+
+def climb(function: Callable[..., Array], start: Array, size: Array, *args: Any) -> Maximum:
+    """Maximise `function(x, *args)` over a short vector whose entries have a scale of about 1.
+
+    `size`, with the value itself, bounds the terms that the function adds up, and so its rounding
+    errors. A NaN in `start` ends the search at once. Nothing is differentiable: see `as_maximum`.
+    """
+    start, size, args = lax.stop_gradient((start, size, args))
+    eps = float(jnp.finfo(start.dtype).eps)
+
+    def is_running(state: _Climb) -> Array:
+        has_arrived = (state.calm > 0) & (jnp.max(jnp.abs(state.step)) < eps**0.4)
+        return ~has_arrived & (state.calm < 3) & (state.radius > eps)
+
+    def advance(state: _Climb) -> _Climb:
+        length = jnp.max(jnp.abs(state.step))
+        is_cut = length > state.radius
+        x = state.x + state.step * jnp.where(is_cut, state.radius / length, 1.0)
+        value, gradient, hessian = derivatives(lambda x: function(x, *args), x)
+        usable = jnp.isfinite(value + gradient.sum() + hessian.sum())
+        step, is_concave = _newton_step(*(jnp.where(usable, d, 1.0) for d in (gradient, hessian)))
+        gain, noise = jnp.sum(step * gradient), eps**0.75 * (size + jnp.abs(value))
+        radius = jnp.where(is_cut, jnp.minimum(2 * state.radius, _MAX_RADIUS), state.radius)
+        calm = jnp.where(gain < noise, state.calm + 1, 0)
+        moved = _Climb(x, value, step, gain, is_concave, radius, calm, state.steps)
+        # With nothing to be gained, a refusal counts as calm too.
+        calm = jnp.where(state.calm > 0, state.calm + 1, 0)
+        stayed = state._replace(radius=jnp.minimum(length, state.radius) / 4, calm=calm)
+        is_better = usable & (value > state.value - noise)
+
+        def chosen(old: Array, moved: Array, stayed: Array) -> Array:
+            return jnp.where(is_running(state), jnp.where(is_better, moved, stayed), old)
+
+        return jax.tree.map(chosen, state, moved, stayed)._replace(steps=state.steps + 1)
+
+    zero, none = jnp.zeros((), start.dtype), jnp.int32(0)
+    radius = jnp.where(jnp.isnan(start).any(), zero, _FIRST_RADIUS)
+    end = lax.while_loop(
+        lambda state: any_lane(is_running(state)) & (state.steps < _MAX_STEPS),
+        advance,
+        _Climb(start, zero - jnp.inf, 0 * start, zero, jnp.asarray(False), radius, none, none),
+    )
+    is_short = jnp.max(jnp.abs(end.step)) < _SHORT_STEP
+    is_peak = (end.calm > 0) & end.is_concave & is_short
+    is_edge = ~is_peak & ((end.calm > 0) | (jnp.max(jnp.abs(end.x - start)) > _FAR))
+    return Maximum(jnp.where(is_peak, end.x + end.step, end.x), end.value, is_peak, is_edge)
+
+
+def as_maximum(function: Callable[[Array], Array], x: Array) -> Array:
+    """A point found by `climb`, made differentiable in whatever `function` closes over."""
+    return as_root(jax.jacfwd(function), x)
+
+
+def _newton_step(gradient: Array, hessian: Array) -> tuple[Array, Array]:
+    """A step that rises even where the function is convex, and whether it is strictly concave."""
+    limits = jnp.finfo(gradient.dtype)
+    # A curvature that is negligible beside the slope would give a step that overflows.
+    diagonal = jnp.abs(jnp.diagonal(hessian)) + limits.eps * jnp.abs(gradient)
+    units = lax.rsqrt(jnp.maximum(diagonal, limits.tiny**0.5))
+    curvatures, axes = jnp.linalg.eigh(-hessian * units * units[:, None])
+    along = jnp.sum(axes * (units * gradient)[:, None], axis=0)
+    along /= jnp.maximum(jnp.abs(curvatures), limits.eps**0.85)
+    return units * jnp.sum(axes * along, axis=1), curvatures[0] > limits.eps**0.7
