@@ -36,7 +36,7 @@ class Node:
 
         def flatten(node: Node) -> tuple[list[Any], tuple[Any, ...]]:
             values = node.__dict__
-            return [values[name] for name in children], tuple(values[name] for name in fixed)
+            return [values[name] for name in children], tuple(getattr(node, name) for name in fixed)
 
         def flatten_with_keys(node: Node) -> tuple[list[tuple[Any, Any]], tuple[Any, ...]]:
             values, structure = flatten(node)
@@ -64,7 +64,8 @@ class Node:
         return self._unchecked(**self.__dict__ | changes)
 
     def __repr__(self) -> str:
-        shown = (f"{field.name}={getattr(self, field.name)}" for field in self._fields())
+        public = (field.name for field in self._fields() if not field.name.startswith("_"))
+        shown = (f"{name}={getattr(self, name)}" for name in public)
         return f"{type(self).__name__}({', '.join(shown)})"
 
 

@@ -12,7 +12,7 @@ from jaxrel._numerics.draws import standard_exponential
 from jaxrel._numerics.layout import rowwise
 from jaxrel._numerics.sums import running_sum
 from jaxrel._parameters import COUNT, REAL, positive_integer
-from jaxrel._pytree import Node, Numbers, batch_shape, float_leaves
+from jaxrel._pytree import Node, Numbers, batch_shape, float_leaves, static
 
 
 class Scheme(Node):
@@ -28,6 +28,7 @@ class Scheme(Node):
 
     removals: Array
     end: Array | None = None
+    _is_complete: bool = static(default=False, init=False)
 
     def __post_init__(self) -> None:
         removals, end = _validated(self.removals, self.end)
@@ -36,7 +37,7 @@ class Scheme(Node):
     @staticmethod
     def complete(n: int) -> "Scheme":
         """Run `n` units until all have failed."""
-        return Scheme(np.zeros(positive_integer("n", n)))
+        return Scheme(np.zeros(positive_integer("n", n)))._replace(_is_complete=True)
 
     @staticmethod
     def type2(n: int, m: int) -> "Scheme":
@@ -92,7 +93,13 @@ class Scheme(Node):
         require_valid(jnp.isfinite(time), "a simulated lifetime overflows: the tail is too heavy")
         censoring = Censoring.FAILURE if self.end is None else Censoring.TIME
         return LifeData._unchecked(
-            time=time, failed=failed, removed=removed, start=None, entry=None, censoring=censoring
+            time=time,
+            failed=failed,
+            removed=removed,
+            start=None,
+            entry=None,
+            censoring=censoring,
+            _is_complete=self._is_complete,
         )
 
 

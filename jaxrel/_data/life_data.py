@@ -43,6 +43,8 @@ class LifeData(Node):
     start: Array | None = None
     entry: Array | None = None
     censoring: Censoring = static(default=None)
+    # Known from how the data were made, like `censoring`, since some guarantees depend on it.
+    _is_complete: bool = static(default=False, init=False)
 
     def __post_init__(self) -> None:
         if self.censoring is None:
@@ -56,7 +58,7 @@ class LifeData(Node):
     @checked
     def complete(times: Numbers) -> "LifeData":
         """Every unit failed."""
-        return _build(Censoring.FAILURE, _columns(times=times)[0], 1, 0)
+        return _build(Censoring.FAILURE, _columns(times=times)[0], 1, 0)._replace(_is_complete=True)
 
     @staticmethod
     @checked
@@ -142,6 +144,7 @@ class LifeData(Node):
             **{name: joined(name, times) for name in ("time", "failed", "removed", "start")},
             entry=joined("entry", always),
             censoring=max((data.censoring for data in datasets), key=lambda kind: kind.value),
+            _is_complete=all(data._is_complete for data in datasets),
         )
 
     def pad(self, rows: int) -> "LifeData":

@@ -9,7 +9,13 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import logsumexp
 
-from jaxrel._numerics.elementary import cloglog, inverse_cloglog, log_expm1, softplus
+from jaxrel._numerics.elementary import (
+    cloglog,
+    inverse_cloglog,
+    log_complement,
+    log_expm1,
+    softplus,
+)
 from jaxrel._numerics.lanes import branch, masked
 from jaxrel._numerics.logarithm import log
 from jaxrel._numerics.normal import (
@@ -18,6 +24,7 @@ from jaxrel._numerics.normal import (
     normal_log_hazard,
     normal_log_tail,
 )
+from jaxrel._numerics.roots import find_root
 
 Formula = Callable[[Array], Array]
 
@@ -59,6 +66,40 @@ class StandardLaw(NamedTuple):
             )
 
         return masked(~(2 * sigma >= self.moment_bound), finite, sigma, otherwise=jnp.inf)
+
+    def capped(self, w: Array) -> Array:
+        """w, lowered to where the cumulative hazard and its derivatives are finite."""
+        ceiling = 0.45 * math.log(jnp.finfo(w.dtype).max)
+        return jnp.minimum(w, ceiling) if self is SMALLEST_EXTREME else w
+
+    def log_cumulative(self, w: Array) -> Array:
+        """ln H(w), or a finite floor where H underflows."""
+        if self is SMALLEST_EXTREME:
+            return w
+        return log(jnp.maximum(self.cumulative(w), jnp.finfo(w.dtype).tiny ** 0.4))
+
+    def inverse_log_hazard(self, c: Array) -> Array:
+        """The w at which the log hazard is c; for the logistic, a large one if there is none."""
+        if self is SMALLEST_EXTREME:
+            return c
+        eps = jnp.finfo(c.dtype).eps
+        if self is LOGISTIC:
+            return c - log_complement(jnp.minimum(c, -eps))
+        c = jnp.minimum(c, -math.log(eps))
+        start = jnp.where(c < -1, -jnp.sqrt(jnp.abs(2 * c + 1.8)), jnp.exp(c) - 0.8)
+        return find_root(lambda w: self.log_hazard(w) - c, start, jnp.maximum(jnp.abs(start), 1))
+
+    def log_odds_within(self, lower: Array, upper: Array) -> Array:
+        """The log odds that lower < W < upper."""
+        ends = self.capped(jnp.stack(jnp.broadcast_arrays(lower, upper)))
+        below, above = self.log_cdf(ends), -self.cumulative(ends)
+        larger, smaller = jnp.where(lower > 0, above, below[::-1])
+        gap = jnp.minimum(smaller - larger, -(jnp.finfo(ends.dtype).tiny ** 0.4))
+        return larger + log_complement(gap) - jnp.logaddexp(below[0], above[1])
+
+    def best_window(self, length: Array) -> Array:
+        """The start of the window of this length that holds the most."""
+        return log(length) - log_expm1(length) if self is SMALLEST_EXTREME else -length / 2
 
     def log_odds_of_exceeding(self, margin: Array, sigma: Array, other: Array) -> Array:
         """The log odds that margin + sigma·W > other·W′, for independent W and W′."""

@@ -14,17 +14,24 @@ from jaxrel._parameters import POSITIVE
 _GENERIC = 1.3  # not 1, at which a shape lets a density be finite at time 0
 
 
-def require_estimable(
+def require_rows_and_a_failure(
     family: type[Distribution], fixed: dict[str, Array], data: LifeData
 ) -> Verdict:
-    """Require valid rows, a failure, and more than one possible failure time."""
+    """Require that some member of the family allows every row, and that a unit failed."""
     valid = jnp.all(supported_rows(_widest(family, fixed), data), axis=-1)
-    verdict = require_valid(valid, "a row is invalid") & require(
+    return require_valid(valid, "a row is invalid") & require(
         data._failures > 0,
         Status.NO_FAILURES,
         "no failures, so the likelihood has no maximum; with a known shape, "
         "ProportionalHazards(...).confidence still gives a one-sided limit",
     )
+
+
+def require_estimable(
+    family: type[Distribution], fixed: dict[str, Array], data: LifeData
+) -> Verdict:
+    """Require also more than one possible failure time, if there is a spread to estimate."""
+    verdict = require_rows_and_a_failure(family, fixed, data)
     if len(family._domains()) - len(fixed) < 2:
         return verdict
     start = data.time if data.start is None else data.start

@@ -151,28 +151,34 @@ class _Request(Node):
 
     @checked
     def run(self, data: LifeData) -> Fit:
-        family, domains = self.family, self.family._domains()
-        fixed = {
-            name: domains[name].check(f"the fixed {name}", value)
-            for name, value in self.fixed.items()
-        }
-        shapes = {name: value.shape for name, value in fixed.items()}
-        datasets = require_broadcast("the fit", datasets=data.time.shape[:-1], **shapes)
-        data = jax.tree.map(lambda rows: jnp.broadcast_to(rows, (*datasets, rows.shape[-1])), data)
-        verdict = require_defined(fixed) & require_estimable(family, fixed, data)
-        found, verdict = _maximise(family, fixed, data, verdict)
+        return fit_and_verdict(self.family, self.fixed, data)[0]
 
-        # A bad dataset's estimate is a constant, so its NaN would not reach the gradient by itself.
-        inputs = jnp.sum(jnp.where(data._occupied, data.time, 0.0), axis=-1), fixed
-        found = jax.tree.map(lambda value: verdict.mark(value, inputs), found)
-        free = tuple(name for name in domains if name not in fixed)
-        token = sum(float_leaves(found), jnp.zeros(datasets))
-        likelihood = each_lane(
-            lambda found, it: Likelihood(chart_around(found, free, it.contents), it.contents),
-            found,
-            Bundle(data, token),
-        )
-        return Fit(found, jnp.broadcast_to(verdict.status, datasets), Bundle(likelihood, token))
+
+def fit_and_verdict(
+    family: type[Distribution], fixed: dict[str, Array], data: LifeData
+) -> tuple[Fit, Verdict]:
+    """`fit`, for the body of a `checked` function."""
+    domains = family._domains()
+    fixed = {name: domains[name].check(f"the fixed {name}", value) for name, value in fixed.items()}
+    shapes = {name: value.shape for name, value in fixed.items()}
+    datasets = require_broadcast("the fit", datasets=data.time.shape[:-1], **shapes)
+    data = jax.tree.map(lambda rows: jnp.broadcast_to(rows, (*datasets, rows.shape[-1])), data)
+    verdict = require_defined(fixed) & require_estimable(family, fixed, data)
+    found, verdict = _maximise(family, fixed, data, verdict)
+
+    # A bad dataset's estimate is a constant, so its NaN would not reach the gradient by itself.
+    inputs = jnp.sum(jnp.where(data._occupied, data.time, 0.0), axis=-1), fixed
+    found = jax.tree.map(lambda value: verdict.mark(value, inputs), found)
+    free = tuple(name for name in domains if name not in fixed)
+    token = sum(float_leaves(found), jnp.zeros(datasets))
+    likelihood = each_lane(
+        lambda found, it: Likelihood(chart_around(found, free, it.contents), it.contents),
+        found,
+        Bundle(data, token),
+    )
+    return Fit(
+        found, jnp.broadcast_to(verdict.status, datasets), Bundle(likelihood, token)
+    ), verdict
 
 
 def _maximise(

@@ -109,7 +109,7 @@ class _Lifetime(Quantity):
     def link(self, like: Distribution) -> Link:
         with jax.ensure_compile_time_eval():
             lowest = jax.tree.map(lambda _: jnp.asarray(-1.0), like).support[0]
-            return PLAIN if float(lowest) < 0 else LOG  # type: ignore[arg-type]
+            return PLAIN if float(lowest) < 0 else LOG
 
     def confined(self, value: Array, like: Distribution) -> Array:
         return jnp.clip(value, *like.support)

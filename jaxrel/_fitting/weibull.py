@@ -2,6 +2,7 @@
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from jaxrel._data.life_data import LifeData
 from jaxrel._distributions.location_scale import StandardisedFamily
@@ -13,9 +14,16 @@ from jaxrel._numerics.sums import weighted_sum
 
 
 def profile_maximum(
-    family: type[StandardisedFamily], data: LifeData, hopeful: Array
+    family: type[StandardisedFamily],
+    data: LifeData,
+    hopeful: Array,
+    shape: ArrayLike = 0.0,
+    rate: ArrayLike = 0.0,
 ) -> StandardisedFamily:
-    """Given sigma, mu has a closed form. Stacked data are solved together."""
+    """Given sigma, mu has a closed form. Stacked data are solved together.
+
+    `shape` and `rate` add a gamma prior on 1/sigma.
+    """
     units, m = data.failed + data.removed, data._failures
     top = lax.stop_gradient(jnp.max(jnp.where(data._occupied, data.time, -jnp.inf), axis=-1))
     # Measured down from the largest time, no power overflows.
@@ -23,7 +31,7 @@ def profile_maximum(
     below = (lambda t, top: log(t / top)) if family._is_log else jnp.subtract
     y = batch_last(masked(usable, below, data.time, top[..., None], otherwise=0.0))
     units = jnp.where(usable, units, 0.0)
-    depth = -weighted_sum(y, data.failed) / m
+    depth, weight = (rate - weighted_sum(y, data.failed)) / m, 1 + shape / m
 
     def powers(log_slope: Array) -> Array:
         return jnp.exp(batch_last(jnp.broadcast_to(jnp.exp(log_slope)[..., None], y.shape)) * y)
@@ -31,9 +39,11 @@ def profile_maximum(
     def score(log_slope: Array) -> Array:
         tilted = powers(log_slope)
         mean = weighted_sum(tilted * y, units) / weighted_sum(tilted, units)
-        return depth + mean - jnp.exp(-log_slope)
+        return depth + mean - weight * jnp.exp(-log_slope)
 
-    log_slope = find_root(score, jnp.where(hopeful, log(1.5 / depth), jnp.nan))
+    log_slope = find_root(
+        score, jnp.where(hopeful & (depth > 0), log(jnp.asarray(1.5 * weight / depth)), jnp.nan)
+    )
     sigma = jnp.exp(-log_slope)
     offset = sigma * log(weighted_sum(powers(log_slope), units) / m)
     return family._of(family._to_line(top) + offset, sigma)

@@ -155,42 +155,20 @@ class Posterior(Law):
 
     def integrated_soft_mean(self, s: Array, *, of_log: bool) -> Array:
         """ln(E e^(s·y))/s by quadrature, with no loss of digits as s → 0."""
-        # About the median, E e^(s(y - y₀)) is at least ½, so 1 + s·mean below cannot cancel.
         centre = (
             self._coordinate(jnp.asarray(0.5)) if self.weights else self.marginal._span().centre
         )
         centre = lax.stop_gradient(centre)
-        origin = lax.stop_gradient(self.marginal._at(centre, of_log=of_log))
-        # With half the mass at an infinite value there is no such centre; take e^(s·y) as it is.
-        whole = jnp.isinf(origin) & (s != 0)
-        origin = jnp.where(jnp.isinf(origin), 0.0, origin)
+        origin = self.marginal._at(centre, of_log=of_log)
 
-        def term(x: Array) -> tuple[Array, Array]:
-            return _growth(self.marginal._at(x, of_log=of_log) - origin, s, whole)
+        def expect(growth: Term, floor: Array) -> tuple[Array, Array]:
+            def term(x: Array) -> tuple[Array, Array]:
+                return growth(self.marginal._at(x, of_log=of_log))
 
-        # The quantity may vary by less than a millionth of itself, and rounding then sets a floor.
-        size = 1 + jnp.abs(origin) if of_log else jnp.abs(origin)
-        floor = (
-            jnp.where(whole, 0.0, size)
-            * jnp.finfo(origin.dtype).eps ** 0.25
-            * jnp.exp(self._log_mass)
-        )
-        total = self._integrate(term, centre, floor)
+            total = self._integrate(term, centre, floor * jnp.exp(self._log_mass))
+            return total.factor, total.exponent - self._log_mass
 
-        def ordinary(s: Array, factor: Array, exponent: Array) -> Array:
-            mean = factor * jnp.exp(exponent)
-            return mean * log1p_ratio(s * mean)
-
-        def extreme(s: Array, factor: Array, exponent: Array) -> Array:
-            log_moment = log(s * factor) + exponent
-            return jnp.where(whole, log_moment, softplus(log_moment)) / s
-
-        def excess(s: Array, factor: Array, exponent: Array) -> Array:
-            is_extreme = whole | (log(s * factor) + exponent > 1)
-            return branch(is_extreme, extreme, ordinary, s, factor, exponent)
-
-        parts = s, total.factor, total.exponent - self._log_mass
-        return origin + masked(~jnp.isinf(total.factor), excess, *parts, otherwise=total.factor)
+        return soft_mean_about(origin, s, expect, of_log=of_log)
 
     def _integrate(
         self, term: Term, centre: Array, floor: ArrayLike = 0.0, panels: int = FIRST_PANELS
@@ -289,6 +267,37 @@ class Mixture(Law):
 
     def _blend(self, at_point: Array, of_rest: Array) -> Array:
         return self.weight * at_point + (1 - self.weight) * self._or_point(of_rest, at_point)
+
+
+def soft_mean_about(
+    origin: Array, s: Array, expect: Callable[[Term, Array], tuple[Array, Array]], *, of_log: bool
+) -> Array:
+    """ln(E e^(s·y))/s, given a way to average a term in y with a floor on its errors.
+
+    `origin` is near the median, so E e^(s(y - origin)) is not small and 1 + s·mean cannot cancel.
+    """
+    origin = lax.stop_gradient(origin)
+    # With half the mass at an infinite value there is no such centre; take e^(s·y) as it is.
+    whole = jnp.isinf(origin) & (s != 0)
+    origin = jnp.where(jnp.isinf(origin), 0.0, origin)
+    # The quantity may vary by less than a millionth of itself, and rounding then sets a floor.
+    size = 1 + jnp.abs(origin) if of_log else jnp.abs(origin)
+    floor = jnp.where(whole, 0.0, size) * jnp.finfo(origin.dtype).eps ** 0.25
+    factor, exponent = expect(lambda y: _growth(y - origin, s, whole), floor)
+
+    def ordinary(s: Array, factor: Array, exponent: Array) -> Array:
+        mean = factor * jnp.exp(exponent)
+        return mean * log1p_ratio(s * mean)
+
+    def extreme(s: Array, factor: Array, exponent: Array) -> Array:
+        log_moment = log(s * factor) + exponent
+        return jnp.where(whole, log_moment, softplus(log_moment)) / s
+
+    def excess(s: Array, factor: Array, exponent: Array) -> Array:
+        is_extreme = whole | (log(s * factor) + exponent > 1)
+        return branch(is_extreme, extreme, ordinary, s, factor, exponent)
+
+    return origin + masked(~jnp.isinf(factor), excess, s, factor, exponent, otherwise=factor)
 
 
 def _unit(x: Array) -> tuple[Array, Array]:

@@ -1,5 +1,7 @@
 """`Marginal`: the posterior distribution of one quantity."""
 
+from typing import Self
+
 import jax.numpy as jnp
 from jax import Array
 
@@ -51,7 +53,9 @@ class Marginal(Limits):
     def hpd(self, level: Numbers) -> Interval:
         """The shortest interval that holds `level`. It may touch an end of the range."""
         level = self._level(level)
-        return Interval(*(answer(end, self, level) for end in hpd.shortest(self, level)))
+        return Interval(
+            *(answer(end, self, level) for end in hpd.shortest(self._prepared(), level))
+        )
 
     def estimate(self, loss: Loss) -> Array:
         """The Bayes estimate: the value with the least posterior mean of `loss`."""
@@ -62,7 +66,7 @@ class Marginal(Limits):
     def _estimate(self, loss: Loss) -> Array:
         require_broadcast("the question", loss=batch_shape(loss), quantity=batch_shape(self))
         require_defined(self, loss)  # first, so that a NaN is not blamed on the loss
-        return answer(loss._bayes(laws.Posterior(self)), self, loss)
+        return answer(loss._bayes(laws.Posterior(self._prepared())), self, loss)
 
     def _quantile(self, below: Array, above: Array) -> Array:
         # Only the probabilities are made safe, so that what depends on them and on the shape of
@@ -105,6 +109,10 @@ class Marginal(Limits):
         raise NotImplementedError
 
     # What it may override.
+
+    def _prepared(self) -> Self:
+        """Itself, with anything that is worth computing once before the coordinate is used."""
+        return self
 
     def _log_value(self, x: Array) -> Array:
         return jnp.log(self._value(x))

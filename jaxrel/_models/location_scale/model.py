@@ -1,14 +1,31 @@
 """`LocationScale`: the methods for a family whose two parameters are both unknown."""
 
+from typing import cast
+
+import jax
+import jax.numpy as jnp
 from jax import Array
 
-from jaxrel._data.life_data import LifeData
+from jaxrel._data.life_data import Censoring, LifeData
+from jaxrel._distributions.base import Distribution
 from jaxrel._distributions.likelihood import require_data
 from jaxrel._distributions.location_scale import StandardisedFamily, is_standardised
-from jaxrel._distributions.standard_laws import LARGEST_EXTREME
+from jaxrel._distributions.standard_laws import LARGEST_EXTREME, SMALLEST_EXTREME
 from jaxrel._errors import DataError, checked, require_type
+from jaxrel._fitting.fit import fit, fit_and_verdict
+from jaxrel._inference.priors import GammaPrior
 from jaxrel._models.location_scale import linear, order_statistics, simulated
-from jaxrel._pytree import Node, static
+from jaxrel._models.location_scale.confidence import Confidence
+from jaxrel._models.location_scale.pivots import (
+    has_pivots,
+    joint_law,
+    mode_under,
+    require_pivots,
+    require_two_failures,
+    survivors,
+)
+from jaxrel._models.location_scale.results import Posterior
+from jaxrel._pytree import Node, batch_shape, for_each, static
 from jaxrel._schemes import Scheme
 
 
@@ -19,9 +36,10 @@ class LocationScale(Node):
     Stacked data give one answer for each dataset.
 
     >>> import jaxrel as rel
-    >>> data = rel.LifeData.type2([46.1, 47.9, 48.8, 49.4, 50.3], n=8)
-    >>> print(f"{rel.LocationScale(rel.Normal).blue(data).scale:.4f}")
-    2.5888
+    >>> data = rel.LifeData.type2([112.0, 187.0, 240.0, 331.0, 365.0], n=20)
+    >>> limits = rel.LocationScale(rel.Weibull).confidence(data).life(0.1)
+    >>> print(f"{limits.lower(0.95):.1f}", limits.guarantee.value)
+    76.6 exact
     """
 
     family: type[StandardisedFamily] = static()
@@ -35,6 +53,32 @@ class LocationScale(Node):
                 f"or Logistic, not {family.__name__ if is_class else repr(family)}; "
                 "jaxrel.fit takes any family"
             )
+
+    def mle(self, data: LifeData) -> Distribution:
+        """The distribution at the maximum likelihood estimate. `jaxrel.fit` tells more of it."""
+        return fit(self.family, data).distribution
+
+    def confidence(self, data: LifeData) -> Confidence:
+        """Limits: exact where theory gives them, and otherwise from the modified likelihood root.
+
+        Each answer's `guarantee` says which. The data may be censored in any way.
+        """
+        require_data(data)
+        return self._confidence(data)
+
+    def posterior(self, data: LifeData, prior: GammaPrior | None = None) -> Posterior:
+        """The posterior under the reference prior 1/σ, from exact and right-censored times.
+
+        For the Weibull, `prior` may give a gamma law to the shape (1/σ for the extreme value), and
+        one failure is then enough.
+        """
+        require_data(data)
+        require_pivots(data, "the posterior")
+        if prior is not None:
+            require_type("prior", prior, GammaPrior, "GammaPrior.between(1.5, 3.0)")
+            if self.family._law is not SMALLEST_EXTREME:
+                raise DataError(f"a prior on the shape needs Weibull, not {self.family.__name__}")
+        return self._posterior(data, prior)
 
     def order_moments(self, scheme: Scheme) -> order_statistics.OrderMoments:
         """The `means` and `covariance` of W at the failures of a scheme with no end time."""
@@ -63,6 +107,33 @@ class LocationScale(Node):
         """
         require_data(data)
         return simulated.simulated_confidence(self.family, data, key, estimator, replications)
+
+    @checked
+    def _confidence(self, data: LifeData) -> Confidence:
+        fitted, verdict = fit_and_verdict(self.family, {}, data)
+        estimate, joint = cast(StandardisedFamily, fitted.distribution), None
+        if data.censoring is Censoring.FAILURE and has_pivots(data):
+            verdict &= require_two_failures(data)
+            estimate = jax.tree.map(verdict.mark, estimate)
+            joint = joint_law(estimate, data, None)
+        status = jnp.broadcast_to(verdict.status, fitted.status.shape)
+        return Confidence(status, estimate, joint, *survivors(data), fitted._likelihood)
+
+    @checked
+    def _posterior(self, data: LifeData, prior: GammaPrior | None = None) -> Posterior:
+        if prior is None:
+            fitted, verdict = fit_and_verdict(self.family, {}, data)
+            estimate = cast(StandardisedFamily, fitted.distribution)
+            verdict &= require_two_failures(data)
+        else:
+            estimate, verdict = mode_under(prior, self.family, data)
+        estimate = jax.tree.map(verdict.mark, estimate)
+        datasets = batch_shape(estimate)
+        status, ends = (
+            jnp.broadcast_to(verdict.status, datasets),
+            for_each(survivors(data), datasets),
+        )
+        return Posterior(status, estimate, joint_law(estimate, data, prior), *ends)
 
     @checked
     def _order_moments(self, scheme: Scheme) -> order_statistics.OrderMoments:

@@ -6,10 +6,10 @@ from jaxrel._data.life_data import Censoring, LifeData
 from jaxrel._distributions.base import Distribution
 from jaxrel._distributions.likelihood import require_data
 from jaxrel._errors import DataError, Status, checked, require, require_defined, require_type
+from jaxrel._inference.priors import GammaPrior
 from jaxrel._models.proportional_hazards.distribution import Estimate, ScaledHazard
 from jaxrel._models.proportional_hazards.priors import (
     FittedPrior,
-    GammaPrior,
     joint_prior,
     unitwise_prior,
 )

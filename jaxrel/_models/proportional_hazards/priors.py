@@ -1,4 +1,4 @@
-"""Gamma priors on the rate, given or estimated from the data."""
+"""Gamma priors on the rate, estimated from the data."""
 
 import jax.numpy as jnp
 from jax import Array
@@ -6,28 +6,12 @@ from jax import Array
 from jaxrel._data.life_data import Censoring, LifeData
 from jaxrel._distributions.base import Distribution
 from jaxrel._errors import DataError, Status, Verdict, checked, require
+from jaxrel._inference.priors import GammaPrior
 from jaxrel._models.proportional_hazards.statistics import sufficient_statistics
 from jaxrel._numerics.layout import batch_last
 from jaxrel._numerics.logarithm import log
 from jaxrel._numerics.roots import find_root
 from jaxrel._numerics.sums import weighted_sum
-from jaxrel._parameters import NONNEGATIVE, Parametrised, parameter
-
-
-class GammaPrior(Parametrised):
-    """A density proportional to θ^(shape - 1)·exp(-rate·θ).
-
-    It counts as `shape` failures in an exposure of `rate`. Either may be 0: (0, 0) is the
-    reference prior 1/θ, and (1, 0) the flat one.
-    """
-
-    shape: Array = parameter(NONNEGATIVE)
-    rate: Array = parameter(NONNEGATIVE)
-
-    @property
-    def mean(self) -> Array:
-        """shape/rate."""
-        return self.shape / self.rate
 
 
 class FittedPrior(GammaPrior):

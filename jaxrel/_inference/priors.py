@@ -1,0 +1,57 @@
+"""The gamma prior, on a rate or on a Weibull shape."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxrel._errors import checked, require_valid
+from jaxrel._numerics.incomplete_gamma import gamma_inverse
+from jaxrel._numerics.logarithm import log, log1p
+from jaxrel._numerics.roots import find_root
+from jaxrel._parameters import (
+    NONNEGATIVE,
+    OPEN_FRACTION,
+    POSITIVE,
+    Parametrised,
+    parameter,
+    require_broadcast,
+)
+from jaxrel._pytree import Numbers
+
+
+class GammaPrior(Parametrised):
+    """A density proportional to θ^(shape - 1)·exp(-rate·θ).
+
+    On a rate θ it counts as `shape` failures in an exposure of `rate`. Either may be 0: (0, 0) is
+    the reference prior 1/θ, and (1, 0) the flat one.
+    """
+
+    shape: Array = parameter(NONNEGATIVE)
+    rate: Array = parameter(NONNEGATIVE)
+
+    @staticmethod
+    @checked
+    def between(lower: Numbers, upper: Numbers, level: Numbers = 0.9) -> "GammaPrior":
+        """The prior that holds `level` between two values, and half the rest on either side."""
+        lower, upper = POSITIVE.check("lower", lower), POSITIVE.check("upper", upper)
+        tail = (1 - OPEN_FRACTION.check("level", level)) / 2
+        require_broadcast("the prior", lower=lower.shape, upper=upper.shape, level=tail.shape)
+        message = "lower ({lower}) must be less than upper ({upper})"
+        ordered = require_valid(lower < upper, message, lower=lower, upper=upper)
+        width, tail = jnp.broadcast_arrays(ordered.mark(log(upper / lower)), tail)
+        tails = jnp.stack([log(tail), log1p(-tail)])
+
+        def ends(log_shape: Array) -> Array:
+            return gamma_inverse(jnp.exp(log_shape), tails, tails[::-1])
+
+        def narrowness(log_shape: Array) -> Array:
+            first, second = ends(log_shape)
+            return log(width / (second - first))
+
+        log_shape = find_root(narrowness, 2 * log(3 / width))
+        shape = jnp.exp(log_shape)
+        return GammaPrior._unchecked(shape=shape, rate=shape * jnp.exp(ends(log_shape)[0]) / lower)
+
+    @property
+    def mean(self) -> Array:
+        """shape/rate."""
+        return self.shape / self.rate

@@ -1,0 +1,91 @@
+"""Which limits each question gets: exact ones where they exist, and else the modified root."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxrel._data.life_data import Censoring, LifeData
+from jaxrel._distributions.standard_laws import NORMAL
+from jaxrel._fitting import quantities as fitted
+from jaxrel._fitting.confidence import LikelihoodLimits
+from jaxrel._inference.limits import Guarantee, Limits
+from jaxrel._models.location_scale.joint import NormalJoint
+from jaxrel._models.location_scale.land import LandMean
+from jaxrel._models.location_scale.marginal import PivotalLimits
+from jaxrel._models.location_scale.pivots import joint_law, require_pivots, require_two_failures
+from jaxrel._models.location_scale.prediction import FutureFailure
+from jaxrel._models.location_scale.quantities import Quantity
+from jaxrel._models.location_scale.results import Questions
+from jaxrel._models.location_scale.stress_strength import FittedExceeds, PairedLikelihood
+from jaxrel._numerics.lanes import each_lane, guard
+from jaxrel._pytree import Bundle
+
+
+class Confidence(Questions[Limits]):
+    """Confidence limits. There is a `_joint` only if failures ended the test."""
+
+    _likelihood: Bundle
+
+    def mean_life(self) -> Limits:
+        """The mean time to failure. A complete lognormal sample gets Land's exact limits."""
+        general, data, estimate = super().mean_life(), self._data, self._estimate
+        if not (estimate._law is NORMAL and estimate._is_log and self._joint is not None):
+            return general
+        joint = Bundle(NormalJoint(data._failures - 1), self._joint.token)
+        land = PivotalLimits(joint, LandMean(estimate), Guarantee.EXACT)
+        if data._is_complete:
+            return land
+        return _Either(jnp.all(data.removed == 0, axis=-1), land, general)
+
+    @property
+    def _data(self) -> LifeData:
+        return self._likelihood.contents.data
+
+    def _answer(self, quantity: Quantity, otherwise: fitted.Quantity) -> Limits:
+        if self._joint is not None and quantity.is_exact:
+            limits = PivotalLimits(self._joint, quantity, Guarantee.EXACT)
+            return self._for_datasets(limits, quantity)
+        likelihood = self._likelihood
+        return self._for_datasets(LikelihoodLimits(likelihood, otherwise, "modified"), otherwise)
+
+    def _compare(self, quantity: Quantity, other: Any, sign: float) -> Limits:
+        if not isinstance(other, Confidence):
+            return self._answer(quantity, FittedExceeds(other, jnp.asarray(sign)))
+
+        def pair(first: Bundle, second: Bundle) -> PairedLikelihood:
+            return PairedLikelihood(first.contents.chart, first.contents.data, second.contents)
+
+        self._for_datasets(None, quantity)
+        token = self._likelihood.token + other._likelihood.token
+        both = Bundle(each_lane(pair, self._likelihood, other._likelihood), token)
+        limits = LikelihoodLimits(both, FittedExceeds(None, jnp.asarray(sign)), "modified")
+        return self._for_datasets(limits, quantity)
+
+    def _predict(self, quantity: FutureFailure, is_pivotal: bool) -> Limits:
+        data, joint = self._data, self._joint
+        if joint is None:
+            require_pivots(data, "prediction")
+            joint = joint_law(self._estimate, data, None)
+            joint = joint._replace(token=require_two_failures(data).mark(joint.token))
+        is_exact = is_pivotal and data.censoring is Censoring.FAILURE
+        guarantee = Guarantee.EXACT if is_exact else Guarantee.APPROXIMATE
+        return self._for_datasets(PivotalLimits(joint, quantity, guarantee), quantity)
+
+
+class _Either(Limits):
+    """The first limits for some datasets, and the second for the rest."""
+
+    use_first: Array
+    first: Limits
+    second: Limits
+
+    @property
+    def guarantee(self) -> Guarantee:
+        """The weaker of the two, since a guarantee never depends on the values of the data."""
+        return self.second.guarantee
+
+    def _limits(self, is_upper: Array, below: Array, above: Array) -> Array:
+        first, second = guard(self.use_first, self.first), guard(~self.use_first, self.second)
+        found = [limits._limits(is_upper, below, above) for limits in (first, second)]
+        return jnp.where(self.use_first, found[0], found[1])

@@ -1,0 +1,175 @@
+"""A quantity's posterior, and the confidence limits that coincide with it."""
+
+import math
+from typing import Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxrel._errors import Status, require
+from jaxrel._inference.limits import Guarantee, Limits
+from jaxrel._inference.marginal import Marginal
+from jaxrel._models.location_scale import moments, quantiles
+from jaxrel._models.location_scale.quantities import OnLine, Quantity
+from jaxrel._numerics.elementary import softplus
+from jaxrel._numerics.interpolation import MARGIN, cubic
+from jaxrel._numerics.lanes import each_lane, guard, masked, saturating
+from jaxrel._numerics.logarithm import log, log1p
+from jaxrel._numerics.quadrature import Span
+from jaxrel._pytree import Bundle, static
+
+_KNOTS = 73  # of the quantile function, equally spaced in asinh(log odds/_BEND)
+_BEND = 3.0
+
+
+def _eps() -> float:
+    return float(jnp.finfo(jnp.result_type(float)).eps)
+
+
+def _knot_spacing() -> float:
+    """The knots reach to tails of 1e-7 in float64."""
+    return 2 * math.asinh(-0.45 * math.log(_eps()) / _BEND) / (_KNOTS - 1)
+
+
+def solved_quantile(joint: Bundle, quantity: Quantity, below: Array, above: Array) -> Array:
+    """The value with these probabilities, both positive, on either side."""
+    least = _eps() ** 0.55
+    message = f"the quadrature cannot resolve a tail of less than {least:.0e}; use a milder level"
+    resolved = require(~(jnp.minimum(below, above) < least), Status.NOT_CONVERGED, message)
+    t = each_lane(
+        lambda it, quantity, log_odds: quantiles.quantile(it.contents, quantity, log_odds),
+        joint,
+        quantity,
+        resolved.mark(log(below / above)),
+        at_once=quantity.at_once,
+    )
+    return saturating(type(quantity).value, quantity, jnp.sinh(t))
+
+
+class PivotalLimits(Limits):
+    """Limits from the law of the pivots, given the standardised sample."""
+
+    _joint: Bundle
+    _quantity: Quantity
+    _guarantee: Guarantee = static()
+
+    @property
+    def guarantee(self) -> Guarantee:
+        """Exact for a test that failures ended, and otherwise approximate."""
+        return self._guarantee
+
+    def _limits(self, is_upper: Array, below: Array, above: Array) -> Array:
+        return solved_quantile(self._joint, self._quantity, below, above)
+
+
+class PivotalMarginal(Marginal):
+    """Quantiles, the CDF and moments come from the joint law itself.
+
+    What needs the whole curve, such as an HPD interval, reads a table of the quantile function.
+    The coordinate is then the log odds of the CDF.
+    """
+
+    _joint: Bundle
+    _quantity: Quantity
+    _table: Bundle | None = None
+
+    def _range(self) -> tuple[Array, Array]:
+        return self._quantity.range()
+
+    def _cdf(self, value: Array) -> Array:
+        return each_lane(
+            lambda it, quantity, x: quantiles.probability(it.contents, quantity, x),
+            self._joint,
+            self._quantity,
+            self._quantity.position(value),
+            at_once=self._quantity.at_once,
+        )
+
+    def _quantile(self, below: Array, above: Array) -> Array:
+        inside = (below != 0) & (above != 0)
+        odds = jnp.where(inside, below, 0.5), jnp.where(inside, above, 0.5)
+        value = solved_quantile(self._joint, self._quantity, *odds)
+        return jnp.where(inside, value, jnp.where(below == 0, *self._range()))
+
+    def _soft_mean(self, s: Array, *, of_log: bool) -> Array:
+        quantity, order = self._quantity, self._joint.contents.order
+        if isinstance(quantity, OnLine) and quantity.is_log == of_log:
+            message = (
+                "this posterior mean does not exist: with 2 failures both tails are too heavy; "
+                "use the median"
+            )
+            is_two_sided = quantity.range()[0] == (0 if of_log else -jnp.inf)
+            s = require(
+                ~(is_two_sided & (order <= 1) & (s == 0)), Status.NO_ESTIMATE, message
+            ).mark(s)
+        if not quantity.is_of_pivots:
+            return Marginal._soft_mean(self._prepared(), s, of_log=of_log)
+        return each_lane(
+            lambda it, quantity, s: moments.soft_mean(it.contents, quantity, s, of_log),
+            self._joint,
+            quantity,
+            s,
+            at_once=16,
+        )
+
+    def _prepared(self) -> Self:
+        if self._table is not None:
+            return self
+        log_odds = _BEND * np.sinh((np.arange(_KNOTS) - _KNOTS // 2) * _knot_spacing())
+
+        def tabulate(it: Bundle, quantity: Quantity) -> tuple[Array, Array]:
+            # Any mass at infinity is left out of the table.
+            finite = quantity.finite_share(it.contents)
+            atom = jnp.zeros(()) if finite is None else jnp.clip(1 - finite, 0, 1 - _eps())
+            levels = log_odds + log1p(-atom) - log1p(atom * np.exp(log_odds))
+            return quantiles.quantile_path(it.contents, quantity, levels), atom
+
+        knots, atom = each_lane(
+            tabulate, self._joint, self._quantity, at_once=self._quantity.at_once
+        )
+        return self._replace(_table=Bundle((knots, atom), knots.sum(axis=-1)))
+
+    def _position(self, log_odds: Array) -> Array:
+        """The quantity's own coordinate. Past the table's ends, a tail keeps its rate of decay."""
+        assert self._table is not None
+        (knots, atom), spacing = self._table.contents, _knot_spacing()
+        excess = atom * jnp.exp(jnp.minimum(log_odds, -2 * math.log(_eps())))
+        is_finite = excess + atom < 1
+        log_odds -= log1p(-jnp.where(is_finite, excess + atom, 0.0))
+        end = _BEND * math.sinh((_KNOTS // 2 - MARGIN) * spacing)
+        inside = jnp.clip(log_odds, -end, end)
+
+        def interpolate(log_odds: Array) -> Array:
+            return cubic(knots, _KNOTS // 2 + jnp.arcsinh(log_odds / _BEND) / spacing)
+
+        t, beyond = interpolate(inside), log_odds - inside
+        step = jnp.where(log_odds < 0, -0.1, 0.1)
+        slope = (
+            interpolate(end * jnp.sign(step)) - interpolate(end * jnp.sign(step) - step)
+        ) / step
+        if self._quantity.is_heavy:
+            t += beyond * jnp.maximum(slope, 1 / self._joint.contents.order)
+            far = 0.9 * math.log(jnp.finfo(t.dtype).max)
+            x = jnp.sinh(jnp.clip(t, -far, far))
+        else:
+            x = jnp.sinh(t) + beyond * slope * jnp.cosh(t)
+        x = x if self._table.live is None else guard(self._table.live, x)
+        return masked(is_finite, lambda x: x, x, otherwise=jnp.inf)
+
+    def _value(self, x: Array) -> Array:
+        return self._quantity.value(self._position(x))
+
+    def _log_value(self, x: Array) -> Array:
+        return self._quantity.log_value(self._position(x))
+
+    def _coordinate(self, below: Array, above: Array) -> Array:
+        return log(below) - log(above)
+
+    def _log_density(self, x: Array) -> Array:
+        return -softplus(x) - softplus(-x)
+
+    def _span(self) -> Span:
+        # Far enough for t to pass 20, so that a double exponential shows however many failed.
+        far = -2 * math.log(_eps()) + jnp.zeros_like(self._joint.token)
+        return Span(-far, jnp.zeros_like(far), far, jnp.ones_like(far))

@@ -1,0 +1,86 @@
+"""From data to the joint law of the pivots: what must hold, and which form of the law applies."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxrel._data.life_data import Censoring, LifeData
+from jaxrel._distributions.location_scale import StandardisedFamily
+from jaxrel._distributions.standard_laws import NORMAL, SMALLEST_EXTREME
+from jaxrel._errors import DataError, Status, Verdict, require, require_defined
+from jaxrel._fitting.existence import require_rows_and_a_failure
+from jaxrel._fitting.weibull import profile_maximum
+from jaxrel._inference.priors import GammaPrior
+from jaxrel._models.location_scale.joint import ExtremeJoint, Joint, NormalJoint
+from jaxrel._models.location_scale.table import TabulatedJoint
+from jaxrel._numerics.lanes import each_lane
+from jaxrel._parameters import require_broadcast
+from jaxrel._pytree import Bundle, batch_shape, float_leaves
+
+_LEAST_ORDER = 0.5  # below it, the tail in σ outruns floating point
+
+
+def has_pivots(data: LifeData) -> bool:
+    """Whether the data are exact failure times and right censoring, with no late entry."""
+    return data.censoring in (Censoring.FAILURE, Censoring.TIME) and (
+        data.start is None and data.entry is None
+    )
+
+
+def require_pivots(data: LifeData, purpose: str) -> None:
+    """Refuse any other data."""
+    if not has_pivots(data):
+        raise DataError(
+            f"{purpose} needs exact failure times, with no intervals and no late entry; "
+            "confidence gives limits on the distribution for any data"
+        )
+
+
+def require_two_failures(data: LifeData) -> Verdict:
+    """The reference posterior is improper with fewer."""
+    return require(
+        data._failures >= 2,
+        Status.NO_ESTIMATE,
+        "one failure says too little of the spread; "
+        "for a Weibull, give posterior a GammaPrior on the shape",
+    )
+
+
+def mode_under(
+    prior: GammaPrior, family: type[StandardisedFamily], data: LifeData
+) -> tuple[StandardisedFamily, Verdict]:
+    """The posterior mode, which exists with one failure, and standardises the sample as well."""
+    datasets = require_broadcast(
+        "the posterior", prior=batch_shape(prior), datasets=data.time.shape[:-1]
+    )
+    data = jax.tree.map(lambda rows: jnp.broadcast_to(rows, (*datasets, rows.shape[-1])), data)
+    verdict = require_defined(prior) & require_rows_and_a_failure(family, {}, data)
+    message = f"with one failure, the prior's shape must be at least {_LEAST_ORDER}"
+    verdict &= require(
+        data._failures - 1 + prior.shape >= _LEAST_ORDER, Status.NO_ESTIMATE, message
+    )
+    mode = profile_maximum(family, data, verdict.ok, prior.shape, prior.rate)
+    message = "one failure time explains all the data, so the prior's rate must be positive"
+    verdict &= require(~jnp.isnan(sum(float_leaves(mode))), Status.NO_MAXIMUM, message)
+    return mode, verdict
+
+
+def joint_law(estimate: StandardisedFamily, data: LifeData, prior: GammaPrior | None) -> Bundle:
+    """The law for each dataset, standardised by its MLE or its mode under the prior."""
+    shape, rate = (jnp.zeros(()),) * 2 if prior is None else (prior.shape, prior.rate)
+
+    def build(estimate: StandardisedFamily, it: Bundle, shape: Array, rate: Array) -> Joint:
+        if estimate._law is SMALLEST_EXTREME:
+            return ExtremeJoint.of(estimate, it.contents, shape, rate)
+        if estimate._law is NORMAL and data._is_complete:
+            return NormalJoint(it.contents._failures - 1)
+        return TabulatedJoint.of(estimate, it.contents)
+
+    joint = each_lane(build, estimate, Bundle(data, data._failures), shape, rate, at_once=32)
+    return Bundle(joint, sum(float_leaves(estimate), jnp.zeros(())))
+
+
+def survivors(data: LifeData) -> tuple[Array, Array]:
+    """The last time in the data, and the units withdrawn then."""
+    last = jnp.max(jnp.where(data._occupied, data.time, -jnp.inf), axis=-1)
+    return last, jnp.sum(jnp.where(data.time == last[..., None], data.removed, 0.0), axis=-1)

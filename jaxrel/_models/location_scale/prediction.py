@@ -1,0 +1,145 @@
+"""Future failures.
+
+On the scale of the cumulative hazard, the j-th of n units fails after an exponential order
+statistic E, whatever the family. So a failure has come by y if the hazard up to y exceeds E.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxrel._models.location_scale.joint import Joint, Slices
+from jaxrel._models.location_scale.quantities import OnLine
+from jaxrel._models.location_scale.rules import Rule, crossings, panels
+from jaxrel._numerics.elementary import log_complement, log_expm1, softplus
+from jaxrel._numerics.incomplete_beta import beta_tails
+from jaxrel._numerics.interpolation import cubic
+from jaxrel._numerics.logarithm import log, log1p
+from jaxrel._numerics.roots import find_root
+from jaxrel._numerics.sums import weighted_sum
+from jaxrel._pytree import Bundle, static
+
+_KNOTS, _SPACING = 141, 0.05  # in asinh of half the standard score of ln E: out to 33 sd
+_V_CUTS = (-17.0, -9.0, -5.0, -3.0, -1.5, 0.0, 1.5, 3.0, 5.0, 9.0, 17.0)  # in sd of v
+_STEP_LOG_ODDS = (-20.0, -11.0, -5.5, -2.2, 0.0, 2.2, 5.5, 11.0, 20.0)
+_V_NODES = 6
+
+
+class _Waits(NamedTuple):
+    """The law of ln E in each of some samples."""
+
+    centre: Array
+    spread: Array
+    log_odds: Array
+
+    @staticmethod
+    def of(j: Array, among: Array) -> "_Waits":
+        centre, spread = _rough_log_wait(j, among)
+        scores = 2 * np.sinh((np.arange(_KNOTS) - _KNOTS // 2) * _SPACING)
+        waits = jnp.exp(jnp.clip(centre[:, None] + spread[:, None] * scores, -60, 20))
+        lower, upper = beta_tails(j[:, None], (among - j + 1)[:, None], log_expm1(waits))
+        return _Waits(centre, spread, lower - upper)
+
+    def cdf(self, log_wait: Array, is_latest: bool) -> Array:
+        """Of the least E among the samples, or of the greatest."""
+        scores = (log_wait[..., None] - self.centre) / self.spread
+        log_odds = cubic(self.log_odds, _KNOTS // 2 + jnp.arcsinh(scores / 2) / _SPACING)
+        every = jnp.prod(jax.nn.sigmoid(log_odds if is_latest else -log_odds), axis=-1)
+        return every if is_latest else 1 - every
+
+
+def _rough_log_wait(j: Array, among: Array) -> tuple[Array, Array]:
+    """The median and sd of ln E, by Benard's rank."""
+    p = (j - 0.3) / (among + 0.4)
+    wait = -log1p(-p)
+    return log(wait), jnp.sqrt(p / ((1 - p) * (among + 2))) / wait
+
+
+class FutureFailure(OnLine):
+    """The j-th failure among new units: in one sample, or the first or last over several."""
+
+    samples: Bundle  # j and the number of units, with the samples along the last axis
+    is_latest: bool = static()
+
+    is_of_pivots = False
+    at_once = 16
+
+    def log_hazard(self, x: Array, s: Array, v: Array) -> Array:
+        """The log of the cumulative hazard that a unit meets on its way to x."""
+        return self.law.log_cumulative(jnp.exp(s) * x - v)
+
+    def at(self, s: Array, v: Array) -> Array:
+        return (v + self.law.inverse(self._typical_wait)) * jnp.exp(-s)
+
+    @property
+    def _typical_wait(self) -> Array:
+        centres = _rough_log_wait(*self.samples.contents)[0]
+        return jnp.exp(centres.max() if self.is_latest else centres.min())
+
+    def cdf(self, joint: Joint) -> Callable[[Array], Array]:
+        rule, waits = Rule.of(joint), _Waits.of(*lax.stop_gradient(self.samples.contents))
+        eps = jnp.finfo(waits.centre.dtype).eps
+        wanted = jnp.clip(jnp.array(_STEP_LOG_ODDS), 0.7 * math.log(eps), -0.7 * math.log(eps))
+
+        def excess(log_wait: Array) -> Array:
+            below = jnp.clip(waits.cdf(log_wait, self.is_latest), eps, 1 - eps)
+            return log(below / (1 - below)) - wanted
+
+        steps = find_root(excess, lax.stop_gradient(log(self._typical_wait)), waits.spread.min())
+        centre, spread = steps[len(steps) // 2], (steps[-4] - steps[3]) / 2.5
+
+        def probability(x: Array) -> Array:
+            def tracks(s: Array, slices: Slices) -> Array:
+                v = slices.middle + slices.spread * jnp.array([[0.0], [-1.0]])
+                middle, shifted = self.log_hazard(x, s, v)
+                return ((middle - centre) / jnp.hypot(spread, shifted - middle))[None]
+
+            def conditional(s: Array, slices: Slices) -> Array:
+                cuts = lax.stop_gradient(
+                    slices.middle + slices.spread * jnp.array(_V_CUTS)[:, None]
+                )
+                found = crossings(cuts, lax.stop_gradient(self.log_hazard(x, s, cuts)), steps)
+                v, weights = panels(jnp.sort(jnp.concatenate([cuts, found]), axis=0), _V_NODES)
+                masses = (weights * slices.density(v)).T
+                failed = waits.cdf(self.log_hazard(x, s, v), self.is_latest)
+                return weighted_sum(failed.T, masses) / masses.sum(axis=-1)
+
+            return rule.mean(conditional, tracks)
+
+        return probability
+
+
+class LaterFailure(FutureFailure):
+    """The j-th failure among units alive at an age. softplus(x) is the further life, in σ̂."""
+
+    alive_at: Array
+
+    def range(self) -> tuple[Array, Array]:
+        return self.alive_at, jnp.asarray(jnp.inf)
+
+    def line(self, x: Array) -> Array:
+        sigma = self.estimate._location_scale[1]
+        return self.estimate._to_line(self.alive_at) + sigma * softplus(x)
+
+    def value(self, x: Array) -> Array:
+        return jnp.maximum(super().value(x), self.alive_at)
+
+    def position(self, value: Array) -> Array:
+        return log_expm1(self.standardised(value) - self.standardised(self.alive_at))
+
+    def log_hazard(self, x: Array, s: Array, v: Array) -> Array:
+        start = jnp.exp(s) * self.standardised(self.alive_at) - v
+        before, after = self.law.log_cumulative(
+            jnp.stack([start, start + jnp.exp(s) * softplus(x)])
+        )
+        return after + log_complement(jnp.minimum(before - after, -(jnp.finfo(x.dtype).eps ** 2)))
+
+    def at(self, s: Array, v: Array) -> Array:
+        start = self.law.capped(jnp.exp(s) * self.standardised(self.alive_at) - v)
+        further = self.law.inverse(self.law.cumulative(start) + self._typical_wait) - start
+        return log_expm1(jnp.maximum(further, jnp.finfo(further.dtype).eps) * jnp.exp(-s))

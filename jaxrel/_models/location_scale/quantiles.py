@@ -1,0 +1,100 @@
+"""Quantiles of a quantity in one lane, found in t = asinh(x), where no tail is long."""
+
+import math
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxrel._models.location_scale.joint import ExtremeJoint, Joint, envelope
+from jaxrel._models.location_scale.quantities import Event, Quantity
+from jaxrel._numerics.lanes import guard, shortcut
+from jaxrel._numerics.logarithm import log
+from jaxrel._numerics.roots import find_root
+from jaxrel._numerics.sums import weighted_sum
+
+_QUICK_NODES, _QUICK_DEPTH = 48, 6.2
+# The quick rule is trusted if the integrand has this little, relative to the tail that is sought,
+# at a wavelength of 2.25 nodes. Its error comes from the wavelength of one node.
+_ROUGHNESS = 0.02
+_WAVE = 2 * np.pi / 2.25 * np.arange(_QUICK_NODES)
+
+
+def probability(joint: Joint, quantity: Quantity, x: Array) -> Array:
+    """P(X ≤ x)."""
+    return jnp.clip(quantity.cdf(joint)(jnp.clip(x, *quantity.reach())), 0, 1)
+
+
+def quantile(joint: Joint, quantity: Quantity, log_odds: Array) -> Array:
+    """The t with these odds of lying above asinh(X)."""
+    start, scale = _guess(joint, quantity, log_odds)
+
+    def general(joint: Joint, quantity: Quantity, log_odds: Array, start: Array) -> Array:
+        return _solve(quantity.cdf(joint), quantity, log_odds, start, scale)
+
+    if not (isinstance(joint, ExtremeJoint) and isinstance(quantity, Event) and quantity.is_linear):
+        return general(joint, quantity, log_odds, start)
+    t, holds = _quick(joint, quantity, log_odds, start, scale)
+    holds |= jnp.isnan(start)
+    start = jnp.where(holds, jnp.nan, jnp.where(jnp.isnan(t), start, t))
+    return shortcut(holds, guard(holds, t), general, joint, quantity, log_odds, start)
+
+
+def quantile_path(joint: Joint, quantity: Quantity, log_odds: Array) -> Array:
+    """`quantile` for many odds in rising order, each solved from the last."""
+    cdf, (start, scale) = quantity.cdf(joint), _guess(joint, quantity, log_odds[0])
+
+    def step(before: Array, log_odds: Array) -> tuple[Array, Array]:
+        t = _solve(cdf, quantity, log_odds, before, scale)
+        return t, t
+
+    return lax.scan(step, start, log_odds)[1]
+
+
+def _guess(joint: Joint, quantity: Quantity, log_odds: Array) -> tuple[Array, Array]:
+    """A start, and the scale of t, from its values a standard deviation or so from the estimate."""
+    joint, quantity, log_odds = lax.stop_gradient((joint, quantity, log_odds))
+    sd = lax.rsqrt(joint.order + 1)
+    x = quantity.at(sd * jnp.array([0.0, 0.8, 0.0]), sd * jnp.array([0.0, 0.0, 1.0]))
+    t = jnp.arcsinh(jnp.clip(x, *quantity.reach()))
+    scale = jnp.hypot(t[1] - t[0], t[2] - t[0])
+    scale = jnp.where(scale > 0, jnp.minimum(scale, 1.0), sd)
+    centre = jnp.where(jnp.isinf(x[0]), 0.0, t[0])
+    return centre + scale * 1.3 * jnp.arcsinh(log_odds / 2), scale
+
+
+def _solve(
+    cdf: Callable[[Array], Array], quantity: Quantity, log_odds: Array, start: Array, scale: Array
+) -> Array:
+    eps, ends = jnp.finfo(start.dtype).eps, [math.asinh(end) for end in quantity.reach()]
+
+    def excess(t: Array) -> Array:
+        """Past the reach it rises as a line, so a limit that is out there is found at once."""
+        inside = jnp.clip(t, *ends)
+        below = jnp.clip(cdf(jnp.sinh(inside)), eps, 1 - eps)
+        return log(below / (1 - below)) - log_odds + (t - inside)
+
+    return find_root(excess, start, scale)
+
+
+def _quick(
+    joint: Joint, quantity: Event, log_odds: Array, start: Array, scale: Array
+) -> tuple[Array, Array]:
+    """By a trapezoid rule whose nodes stay put, and whether that resolves the integrand."""
+    least, greatest = envelope(joint.order, jnp.array([-_QUICK_DEPTH, _QUICK_DEPTH]))
+    s = least + (greatest - least) * (np.arange(_QUICK_NODES) + 0.5) / _QUICK_NODES
+    slices = joint.slices(s)
+    masses = jnp.exp(slices.log_mass - lax.stop_gradient(slices.log_mass[2 * _QUICK_NODES // 3]))
+    masses /= weighted_sum(masses, jnp.ones_like(masses))
+
+    def given(x: Array) -> Array:
+        return quantity.given(slices.cdf(quantity.bounds(x, s)))
+
+    t = _solve(lambda x: weighted_sum(given(x), masses), quantity, log_odds, start, scale)
+    inside = given(jnp.clip(jnp.sinh(t), *quantity.reach()))
+    tail = lax.stop_gradient(masses * jnp.where(log_odds < 0, inside, 1 - inside))
+    roughness = jnp.hypot(*(weighted_sum(tail, wave(_WAVE)) for wave in (np.cos, np.sin)))
+    share = jax.nn.sigmoid(-jnp.abs(log_odds))
+    return t, (roughness < _ROUGHNESS * share) & (joint.order >= 7) & (share > 1e-4)

@@ -1,0 +1,120 @@
+"""The joint law where v has no closed form: cosine series in v, interpolated in z.
+
+The table is built once. No limit touches the data again.
+"""
+
+from collections.abc import Callable
+from typing import Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxrel._data.life_data import LifeData
+from jaxrel._distributions.location_scale import StandardisedFamily
+from jaxrel._distributions.standard_laws import StandardLaw
+from jaxrel._models.location_scale.joint import Joint, Slices, envelope, standardised
+from jaxrel._models.location_scale.rules import DEPTH
+from jaxrel._numerics.interpolation import chebyshev, chebyshev_nodes, harmonics
+from jaxrel._numerics.logarithm import log
+from jaxrel._numerics.roots import find_root
+from jaxrel._numerics.sums import weighted_sum
+from jaxrel._pytree import Node, static
+
+_SLICES = 56
+_POINTS = 64  # in v
+_FALL = 23.0  # of the log density of v, at the two ends of its range
+_AT_ONCE = 2**20  # terms of the likelihood in memory together
+
+
+class _Rows(Node):
+    law: StandardLaw = static()
+    a: Array
+    failed: Array
+    removed: Array
+
+    def log_product(self, z: Array, v: Array) -> Array:
+        w = z * self.a - v[..., None]
+        survivors = weighted_sum(self.law.cumulative(w), self.removed)
+        return weighted_sum(self.law.log_density(w), self.failed) - survivors
+
+    def mode(self, z: Array) -> Array:
+        frozen, z = lax.stop_gradient((self, z))
+        start = (z - 1) * weighted_sum(frozen.a, frozen.failed) / frozen.failed.sum()
+        return find_root(lambda v: -jax.jacfwd(frozen.log_product, 1)(z, v), start)
+
+    def column(self, z: Array) -> Array:
+        """One slice: the log of its mass, the mean, sd and range of v, and the cosine terms."""
+        frozen, mode = lax.stop_gradient(self), self.mode(z)
+        peak, sides = lax.stop_gradient(self.log_product(z, mode)), jnp.array([-1.0, 1.0])
+        reach = find_root(
+            lambda d: peak - _FALL - frozen.log_product(z, mode + sides * jnp.abs(d)),
+            jnp.full(2, 8.0) * lax.rsqrt(frozen.failed.sum()),
+        )
+        left, width = mode - jnp.abs(reach[0]), jnp.abs(reach).sum()
+        x = (np.arange(_POINTS) + 0.5) / _POINTS
+        heights = jnp.exp(self.log_product(z, left + width * x) - peak)
+        shares = heights / heights.sum()
+        mean = weighted_sum(shares, x)
+        sd = jnp.sqrt(weighted_sum(shares, (x - mean) ** 2))
+        terms = 2 * weighted_sum(np.cos(np.pi * np.outer(np.arange(1, _POINTS), x)), shares)
+        head = peak + log(width * heights.sum()), left + width * mean, log(width * sd), left, width
+        return jnp.concatenate([jnp.stack(head), terms])
+
+    def over(self, function: Callable[[Array], Array], z: Array) -> Array:
+        at_once = max(_AT_ONCE // (_POINTS * len(self.a)), 1)
+        at_once = max(size for size in range(1, at_once + 1) if len(z) % size == 0)
+        return lax.map(jax.checkpoint(function), z, batch_size=at_once)
+
+
+class TabulatedJoint(Joint):
+    """The table is smooth in ln(z + offset), right down to z = 0."""
+
+    rows: _Rows
+    offset: Array
+    ends: Array
+    table: Array
+
+    @classmethod
+    def of(cls, estimate: StandardisedFamily, data: LifeData) -> Self:
+        """Under the reference prior."""
+        rows, order = _Rows(estimate._law, *standardised(estimate, data)), data._failures - 1
+        a = lax.stop_gradient(jnp.where(rows.failed + rows.removed > 0, rows.a, jnp.nan))
+        offset = 1 / (jnp.nanmax(a) - jnp.nanmin(a))
+        ends = log(jnp.exp(envelope(order, jnp.array([-DEPTH, DEPTH]))) + offset)
+        z = jnp.exp(ends[0] + (ends[1] - ends[0]) * chebyshev_nodes(_SLICES)) - offset
+        return cls(order, rows, offset, ends, rows.over(rows.column, z).T)
+
+    def slices(self, s: Array) -> Slices:
+        share = (log(jnp.exp(s) + self.offset) - self.ends[0]) / (self.ends[1] - self.ends[0])
+        found = chebyshev(self.table, jnp.clip(share, 0, 1))
+        log_mass, middle, log_spread, left, width = jnp.unstack(found[..., :5], axis=-1)
+        log_mass += self.order * s
+        return _CosineSlices(log_mass, middle, jnp.exp(log_spread), left, width, found[..., 5:])
+
+    def log_density(self, s: Array, offsets: Array) -> tuple[Array, Array]:
+        def line(z: Array) -> Array:
+            v = self.rows.mode(z) + offsets
+            return jnp.stack([v, self.rows.log_product(z, v)])
+
+        v, log_product = jnp.moveaxis(self.rows.over(line, jnp.exp(s)), 0, -1)
+        return v, log_product + self.order * s
+
+
+class _CosineSlices(Slices):
+    left: Array
+    width: Array
+    terms: Array
+
+    def _share(self, v: Array) -> Array:
+        return jnp.clip((v - self.left) / self.width, 0, 1)
+
+    def cdf(self, v: Array) -> Array:
+        x, waves = self._share(v), np.pi * np.arange(1, _POINTS)
+        return x + harmonics(self.terms / waves, np.pi * x)[1]
+
+    def density(self, v: Array) -> Array:
+        x = self._share(v)
+        height = 1 + harmonics(self.terms, np.pi * x)[0]
+        return jnp.where((x > 0) & (x < 1), height / self.width, 0.0)
