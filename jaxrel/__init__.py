@@ -20,10 +20,16 @@ from jaxrel._distributions.rayleigh import Rayleigh
 from jaxrel._distributions.shifted_exponential import ShiftedExponential
 from jaxrel._distributions.weibull import Weibull
 from jaxrel._errors import DataError, NoEstimateError, Status
+from jaxrel._fitting.anderson_darling import anderson_darling
+from jaxrel._fitting.fit import Fit, fit
+from jaxrel._fitting.kaplan_meier import kaplan_meier
+from jaxrel._fitting.ranking import rank
+from jaxrel._fitting.turnbull import turnbull
 from jaxrel._inference.limits import Guarantee, Interval, Limits
 from jaxrel._inference.marginal import Marginal
+from jaxrel._inference.priors import GammaPrior
+from jaxrel._models.location_scale.model import LocationScale
 from jaxrel._models.proportional_hazards.model import ProportionalHazards
-from jaxrel._models.proportional_hazards.priors import GammaPrior
 from jaxrel._parameters import positive, real
 from jaxrel._schemes import Scheme
 from jaxrel._simulation.configure import configure
@@ -39,6 +45,7 @@ __all__ = [
     "Distribution",
     "Exponential",
     "ExtremeValue",
+    "Fit",
     "Frechet",
     "Gamma",
     "GammaPrior",
@@ -47,6 +54,7 @@ __all__ = [
     "Interval",
     "LifeData",
     "Limits",
+    "LocationScale",
     "LogLogistic",
     "LogNormal",
     "Logistic",
@@ -61,12 +69,17 @@ __all__ = [
     "ShiftedExponential",
     "Status",
     "Weibull",
+    "anderson_darling",
     "batched",
     "configure",
+    "fit",
+    "kaplan_meier",
     "log_likelihood",
     "losses",
     "positive",
+    "rank",
     "real",
     "simulate",
     "study",
+    "turnbull",
 ]

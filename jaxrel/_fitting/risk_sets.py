@@ -60,9 +60,14 @@ def require_observed(data: LifeData, method: str) -> Verdict:
     valid = require_rows(~data._occupied | jnp.isfinite(time), message, time=time).ok
     message = "a failure at its own entry ({time}) was never at risk; give an earlier entry"
     valid &= require_rows((data.failed == 0) | is_watched, message, time=time).ok
-    return require_valid(jnp.all(valid, axis=-1), "a row is invalid") & require_valid(
-        jnp.any(data._occupied & is_watched, axis=-1), "no unit was ever at risk"
+    verdict = require_valid(jnp.all(valid, axis=-1), "a row is invalid")
+    verdict &= require_valid(
+        data.units * jnp.finfo(time.dtype).eps < 1,
+        "{units} units are too many to count exactly; in float32, use jaxrel.configure()",
+        units=data.units,
     )
+    is_any = jnp.any(data._occupied & is_watched, axis=-1)
+    return verdict & require_valid(is_any, "no unit was ever at risk")
 
 
 def require_exact_times(data: LifeData, advice: str) -> Verdict:

@@ -73,7 +73,7 @@ def require_plan(family: type[StandardisedFamily], data: LifeData, method: str) 
     return plan._replace(verdict=verdict)
 
 
-def blue_coefficients(law: StandardLaw, at_risk: Array) -> Coefficients:
+def _coefficients(law: StandardLaw, at_risk: Array) -> Coefficients:
     """Generalised least squares of the failures on their standard means (Lloyd 1952)."""
     is_live = at_risk > 0
     means, covariance = order_moments(law, at_risk)
@@ -117,8 +117,8 @@ class _Request(Node):
     @checked
     def blue(self, data: LifeData) -> UnbiasedEstimate:
         plan = require_plan(self.family, data, "blue")
-        weights, factors = coefficients_by_row(self.family._law, plan)
-        estimate = _estimate(self.family, weights, data, plan.verdict)
+        weights, factors = plan_coefficients(self.family._law, plan)
+        estimate = _estimate(self.family, by_row(weights, plan), data, plan.verdict)
         factors *= jnp.where(estimate.status == Status.OK, 1.0, jnp.nan)[..., None, None]
         return UnbiasedEstimate(**vars(estimate), covariance_factors=factors)
 
@@ -126,19 +126,22 @@ class _Request(Node):
     def blie(self, data: LifeData) -> LinearEstimate:
         # Mann (1969): the BLUE's scale over 1 + C, and its location less B times that.
         plan = require_plan(self.family, data, "blie")
-        weights, factors = coefficients_by_row(self.family._law, plan)
+        weights, factors = plan_coefficients(self.family._law, plan)
         weights -= factors[..., 1:] * weights[..., 1:, :] / (1 + factors[..., 1:, 1:])
-        return _estimate(self.family, weights, data, plan.verdict)
+        return _estimate(self.family, by_row(weights, plan), data, plan.verdict)
 
 
-def coefficients_by_row(law: StandardLaw, plan: Plan) -> Coefficients:
-    """The BLUE's coefficients, each row of the data having the weights of all its failures."""
-    weights, factors = once_per_plan(functools.partial(blue_coefficients, law), plan.at_risk)
-    by_row = jnp.vectorize(
+def plan_coefficients(law: StandardLaw, plan: Plan) -> Coefficients:
+    """The BLUE's coefficients for each dataset."""
+    return once_per_plan(functools.partial(_coefficients, law), plan.at_risk)
+
+
+def by_row(weights: Array, plan: Plan) -> Array:
+    """Give each row of the data the weights of all its failures."""
+    return jnp.vectorize(
         lambda weights, rows: jnp.zeros_like(weights).at[:, rows].add(weights),
         signature="(2,n),(n)->(2,n)",
-    )
-    return Coefficients(by_row(weights, plan.rows), factors)
+    )(weights, plan.rows)
 
 
 def mark_estimate(

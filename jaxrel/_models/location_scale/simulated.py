@@ -22,9 +22,9 @@ from jaxrel._inference.limits import Guarantee, Limits
 from jaxrel._inference.named import NamedParameters
 from jaxrel._models.location_scale.linear import (
     apply_weights,
-    blue_coefficients,
-    coefficients_by_row,
+    by_row,
     mark_estimate,
+    plan_coefficients,
     require_plan,
 )
 from jaxrel._numerics.draws import fold_in, typed_key
@@ -130,12 +130,15 @@ class _Request(Node):
     @checked
     def run(self, data: LifeData, key: Array) -> SimulatedConfidence:
         family, plan = self.family, require_plan(self.family, data, "simulated_confidence")
+        vectors = [jax.random.key_data(key), plan.at_risk]
         if self.is_linear:
-            estimate = apply_weights(family, coefficients_by_row(family._law, plan).weights, data)
+            weights = plan_coefficients(family._law, plan).weights
+            estimate = apply_weights(family, by_row(weights, plan), data)
+            vectors += jnp.unstack(weights, axis=-2)
         else:
             estimate = _maximum(family, data)
         simulate = functools.partial(self._standard_estimates, jax.random.key_impl(key))
-        shifts, ratios = once_per_plan(simulate, plan.at_risk, jax.random.key_data(key))
+        shifts, ratios = once_per_plan(simulate, *vectors)
         verdict = plan.verdict & require(
             jnp.all((ratios > 0) & jnp.isfinite(shifts), axis=-1),
             Status.NOT_CONVERGED,
@@ -146,14 +149,15 @@ class _Request(Node):
         members = Bundle((location[..., None] - sigma * shifts, sigma), location + scale)
         return SimulatedConfidence(verdict.status, members, family)
 
-    def _standard_estimates(self, impl: Any, at_risk: Array, words: Array) -> tuple[Array, Array]:
+    def _standard_estimates(
+        self, impl: Any, words: Array, at_risk: Array, *weights: Array
+    ) -> tuple[Array, Array]:
         """The estimates of μ and σ from tests of the member (0, 1)."""
         family, key = self.family, jax.random.wrap_key_data(words, impl=impl)
         standard = family._of(jnp.zeros(()), jnp.ones(()))
         estimate = functools.partial(_maximum, family)
         if self.is_linear:
-            weights = blue_coefficients(family._law, at_risk).weights
-            estimate = functools.partial(apply_weights, family, weights)
+            estimate = functools.partial(apply_weights, family, jnp.stack(weights))
         return each_lane(
             lambda index: estimate(sample_plan(fold_in(key, index), standard, at_risk)),
             jnp.arange(self.replications, dtype=jnp.uint32),
