@@ -7,7 +7,7 @@ READY := $(VENV)/.installed
 .PHONY: demo test lint bench test-newest test-oldest clean
 
 demo: $(READY)
-	$(BIN)/jaxrel analyze examples/insulating-fluid.csv --model exponential --at 2 --life 0.1
+	$(BIN)/jaxrel analyze examples/insulating-fluid.csv --at 2 --life 0.1
 	@echo
 	$(BIN)/python examples/risk_study.py
 

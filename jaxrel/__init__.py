@@ -29,6 +29,7 @@ from jaxrel._inference.limits import Guarantee, Interval, Limits
 from jaxrel._inference.marginal import Marginal
 from jaxrel._inference.priors import GammaPrior
 from jaxrel._models.location_scale.model import LocationScale
+from jaxrel._models.location_scale.tolerance import noncentral_t, tolerance_factor
 from jaxrel._models.proportional_hazards.model import ProportionalHazards
 from jaxrel._parameters import positive, real
 from jaxrel._schemes import Scheme
@@ -76,10 +77,12 @@ __all__ = [
     "kaplan_meier",
     "log_likelihood",
     "losses",
+    "noncentral_t",
     "positive",
     "rank",
     "real",
     "simulate",
     "study",
+    "tolerance_factor",
     "turnbull",
 ]

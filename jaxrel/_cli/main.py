@@ -48,7 +48,9 @@ def analyze(
             metavar="FILE", help="A CSV of times with removals or a status; - for standard input."
         ),
     ],
-    model: Annotated[str, typer.Option(metavar="NAME", help=", ".join(options.FAMILIES) + ".")],
+    model: Annotated[
+        str, typer.Option(metavar="NAME", help=", ".join(options.MODELS) + ".")
+    ] = "weibull",
     known: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME=VALUE", help="A known parameter, such as shape=2. Repeatable."),
@@ -85,13 +87,12 @@ def analyze(
     hpd: Annotated[bool, typer.Option("--hpd", help="Make the Bayes intervals shortest.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
 ) -> None:
-    """Estimate the failure rate, lives and reliability from a life test, with limits.
+    """Estimate the parameters, lives and reliability from a life test, with limits.
 
-    Example: jaxrel analyze test.csv --model weibull --known shape=2 --at 500 --life 0.1
+    Example: jaxrel analyze test.csv --model lognormal --at 500 --life 0.1
     """
     options.require_fractions("--level", [level], "0.95")
     options.require_fractions("--life", life or [], "0.1 for the B10 life")
-    options.require_times("--at", at or [])
     if hpd and sided is not analysis.Sided.TWO:
         raise DataError("--hpd gives two-sided intervals, so it cannot go with --sided " + sided)
     model = model.casefold()
@@ -106,6 +107,7 @@ def analyze(
         loss="squared" if loss is None else loss,
         hpd=hpd,
     )
+    options.require_times("--at", request.times, request.family)
 
     configure(devices=1)
     try:

@@ -9,9 +9,14 @@ from jaxrel import (
     DataError,
     Distribution,
     Exponential,
+    ExtremeValue,
     GammaPrior,
     Gompertz,
+    Logistic,
+    LogLogistic,
+    LogNormal,
     Lomax,
+    Normal,
     Pareto,
     Rayleigh,
     ShiftedExponential,
@@ -54,6 +59,30 @@ FAMILIES = {
     ),
 }
 
+
+class FreeFamily(NamedTuple):
+    """A location-scale family, in which both parameters are unknown."""
+
+    family: type[Distribution]
+    parameters: tuple[str, str]
+    reliability: str
+    is_positive: bool
+    prior_on: str | None = None  # what a gamma prior describes, if the family takes one
+
+
+_SHAPE_SCALE, _MU_SIGMA = ("shape", "scale"), ("mu", "sigma")
+FREE_FAMILIES = {
+    "weibull": FreeFamily(Weibull, _SHAPE_SCALE, "exp(-(t/scale)^shape)", True, "the shape"),
+    "lognormal": FreeFamily(LogNormal, _MU_SIGMA, "1 - Phi((ln t - mu)/sigma)", True),
+    "loglogistic": FreeFamily(LogLogistic, _SHAPE_SCALE, "1/(1 + (t/scale)^shape)", True),
+    "normal": FreeFamily(Normal, _MU_SIGMA, "1 - Phi((t - mu)/sigma)", False),
+    "logistic": FreeFamily(Logistic, _MU_SIGMA, "1/(1 + exp((t - mu)/sigma))", False),
+    "extreme-value": FreeFamily(
+        ExtremeValue, _MU_SIGMA, "exp(-exp((t - mu)/sigma))", False, "1/sigma"
+    ),
+}
+MODELS = list(FREE_FAMILIES | FAMILIES)
+
 LOSSES: dict[str, type[losses.Loss]] = {
     "squared": losses.SquaredError,
     "absolute": losses.Absolute,
@@ -68,11 +97,18 @@ EMPIRICAL_PRIORS = {"empirical": "unitwise", "empirical:unitwise": "unitwise"}
 EMPIRICAL_PRIORS |= {"empirical:joint": "joint"}
 
 
+def family_of(model: str, known: dict[str, float]) -> Family | FreeFamily:
+    """A Weibull has one unknown if its shape is given, and otherwise two."""
+    return FREE_FAMILIES[model] if model in FREE_FAMILIES and not known else FAMILIES[model]
+
+
 def parse_known(model: str, assignments: list[str]) -> dict[str, float]:
     """All the known parameters of a model, from NAME=VALUE pairs and the defaults."""
-    if model not in FAMILIES:
-        raise DataError(f"--model must be one of {', '.join(FAMILIES)}, not {model!r}")
-    defaults, given = FAMILIES[model].known, {}
+    if model not in MODELS:
+        raise DataError(f"--model must be one of {', '.join(MODELS)}, not {model!r}")
+    if model in FREE_FAMILIES and not assignments:
+        return {}
+    defaults, given = FAMILIES[model].known if model in FAMILIES else {}, {}
     for assignment in assignments:
         name, _, value = (part.strip() for part in assignment.partition("="))
         if name not in defaults:
@@ -119,11 +155,15 @@ def require_fractions(flag: str, values: list[float], example: str) -> None:
             raise DataError(f"{flag} must be between 0 and 1, such as {example}, not {value:g}")
 
 
-def require_times(flag: str, values: list[float]) -> None:
-    """Refuse a negative time, and `nan` and `inf`, which Python reads as numbers."""
+def require_times(flag: str, values: list[float], family: Family | FreeFamily) -> None:
+    """Refuse a time that the model lacks, and `nan` and `inf`, which Python reads as numbers."""
     for value in values:
-        if not 0 <= value < math.inf:
-            raise DataError(f"{flag} must be a finite number, 0 or more, not {value:g}")
+        if isinstance(family, Family):
+            is_valid, wanted = value >= 0, ", 0 or more"
+        else:
+            is_valid, wanted = value > 0 or not family.is_positive, " above 0" * family.is_positive
+        if not (is_valid and math.isfinite(value)):
+            raise DataError(f"{flag} must be a finite number{wanted}, not {value:g}")
 
 
 def _number(flag: str, text: str) -> float:

@@ -8,7 +8,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from jaxrel import Censoring, __version__
+from jaxrel import Censoring, GammaPrior, __version__
 from jaxrel._cli import options
 from jaxrel._cli.analysis import Analysis, Request, Sided
 from jaxrel._files.layouts import Reading
@@ -78,7 +78,7 @@ def print_text(source: str, reading: Reading, request: Request, analysis: Analys
     for row in analysis.rows:
         numbers = (_number(getattr(row, name)) for name in ["estimate", *sides])
         label = row.question.label if row.method == "mle" else ""
-        table.add_row(label, _METHODS[row.method], *numbers, row.guarantee)
+        table.add_row(label, _METHODS[row.method], *numbers, row.guarantee or "-")
     console.print(table)
     if analysis.notes:
         console.print()
@@ -105,17 +105,24 @@ def _preamble(
         ("Read", f"{source}: {columns}"),
         ("Units", "{units}: {failures} failed, {suspensions} suspended".format(**_counts(reading))),
         ("Test", _CENSORING[reading.data.censoring]),
-        ("Model", f"{request.model}{known}: R(t) = {options.FAMILIES[request.model].reliability}"),
+        ("Model", f"{request.model}{known}: R(t) = {request.family.reliability}"),
         ("Limits", f"{100 * request.level:.10g}%, {sided}"),
     ]
     if analysis.prior is not None:
-        prior = f"gamma({float(analysis.prior.shape):.5g}, {float(analysis.prior.rate):.5g})"
-        origin = " estimated from these data" if request.prior in options.EMPIRICAL_PRIORS else ""
         intervals = ", HPD intervals" if request.hpd else ""
         lines.append(
-            ("Bayes", f"{prior} prior on the rate{origin}, {request.loss} loss{intervals}")
+            ("Bayes", f"{_prior(request, analysis.prior)}, {request.loss} loss{intervals}")
         )
     return lines
+
+
+def _prior(request: Request, prior: GammaPrior) -> str:
+    family, shape, rate = request.family, float(prior.shape), float(prior.rate)
+    if isinstance(family, options.FreeFamily) and shape == rate == 0:
+        return "reference prior"
+    subject = family.prior_on if isinstance(family, options.FreeFamily) else "the rate"
+    origin = " estimated from these data" if request.prior in options.EMPIRICAL_PRIORS else ""
+    return f"gamma({shape:.5g}, {rate:.5g}) prior on {subject}{origin}"
 
 
 def _columns(reading: Reading) -> dict[str, str]:

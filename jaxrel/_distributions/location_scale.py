@@ -1,5 +1,6 @@
 """Families that shift and stretch a standard law, in time or in its logarithm."""
 
+import functools
 import math
 from typing import ClassVar, Self, TypeGuard
 
@@ -119,6 +120,31 @@ class LinearFamily(StandardisedFamily):
 
     def _per_time(self, log_rate: Formula, t: Array) -> Array:
         return log_rate(self._standardise(t)) - log(self.sigma)
+
+
+class LogFamily(StandardisedFamily):
+    """ln T = mu + sigma·W."""
+
+    mu: Array = real()
+    sigma: Array = positive()
+
+    def mean_life(self) -> Array:
+        return jnp.exp(self.mu + self._law.log_moment(self.sigma))
+
+    def _standardise(self, t: Array) -> Array:
+        return (log(t) - self.mu) / self.sigma
+
+    def _restore(self, w: Array) -> Array:
+        return jnp.exp(self.mu + self.sigma * w)
+
+    def _per_time(self, log_rate: Formula, t: Array) -> Array:
+        return log_rate(self._standardise(t)) - log(self.sigma) - log(t)
+
+
+@functools.cache
+def log_family(law: StandardLaw) -> type[LogFamily]:
+    """A shape-scale family in the terms of mu and sigma, whose scale cannot overflow."""
+    return type("LogFamily", (LogFamily,), {"_law": law})
 
 
 class ShapeScaleFamily(StandardisedFamily):

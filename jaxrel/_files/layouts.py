@@ -89,6 +89,8 @@ def interpret(table: Table, censoring: Censoring | None = None) -> Reading:
         data = LifeData(*padded[:3], entry=padded[3], censoring=censoring)
     except RowError as error:
         raise on_line(error, table.lines) from None
+    if censoring is Censoring.FAILURE and entry is None and not removed.any():
+        data = data._replace(_is_complete=True)
     used = {role: table.header[place] for role, place in places.items()}
     ignored = [name for i, name in enumerate(table.header) if name and i not in places.values()]
     return Reading(data, used, ignored, codes, table.lines)

@@ -5,7 +5,7 @@ from jax import Array, lax
 
 from jaxrel._data.life_data import LifeData
 from jaxrel._distributions.base import Distribution
-from jaxrel._distributions.location_scale import StandardisedFamily, is_standardised
+from jaxrel._distributions.location_scale import StandardisedFamily, is_standardised, log_family
 from jaxrel._numerics.elementary import expm1
 from jaxrel._numerics.sums import weighted_sum
 from jaxrel._parameters import POSITIVE
@@ -19,11 +19,15 @@ class Chart(Node):
     free: tuple[str, ...] = static()
 
     def at(self, x: Array) -> Distribution:
-        """The member at a point."""
-        return self.origin._replace(**self._values(dict(zip(self.free, x, strict=True))))
-
-    def _values(self, x: dict[str, Array]) -> dict[str, Array]:
+        """The distribution at a point, in whatever form is best to compute with."""
         raise NotImplementedError
+
+    def member(self, distribution: Distribution) -> Distribution:
+        """Such a distribution, in the family's own parameters."""
+        return distribution
+
+    def _steps(self, x: Array) -> dict[str, Array]:
+        return dict(zip(self.free, x, strict=True))
 
 
 class StandardChart(Chart):
@@ -35,14 +39,19 @@ class StandardChart(Chart):
     origin: StandardisedFamily
     pivot: Array
 
-    def _values(self, x: dict[str, Array]) -> dict[str, Array]:
-        family = type(self.origin)
-        location, scale = family._roles
-        (mu, sigma), steepening = self.origin._location_scale, x.get(scale, jnp.zeros(()))
+    def at(self, x: Array) -> Distribution:
+        family, steps = type(self.origin), self._steps(x)
+        shift, steepening = (steps.get(name, jnp.zeros(())) for name in family._roles)
+        mu, sigma = self.origin._location_scale
         sigma *= jnp.exp(-steepening)
-        mu += (mu - self.pivot) * expm1(-steepening) + sigma * x.get(location, 0.0)
-        member = family._of(mu, sigma)
-        return {name: getattr(member, name) for name in x}
+        if family._roles[0] in self.free:
+            mu += (mu - self.pivot) * expm1(-steepening) + sigma * shift
+        return (log_family(family._law) if family._is_log else family)._of(mu, sigma)
+
+    def member(self, distribution: Distribution) -> Distribution:
+        assert isinstance(distribution, StandardisedFamily)
+        whole = self.origin._of(*distribution._location_scale)
+        return self.origin._replace(**{name: getattr(whole, name) for name in self.free})
 
 
 class GeneralChart(Chart):
@@ -50,14 +59,15 @@ class GeneralChart(Chart):
 
     units: dict[str, Array]
 
-    def _values(self, x: dict[str, Array]) -> dict[str, Array]:
+    def at(self, x: Array) -> Distribution:
         def moved(name: str, step: Array) -> Array:
             value = getattr(self.origin, name)
             if self.origin._domains()[name] is POSITIVE:
                 return value * jnp.exp(step)
             return value + self.units[name] * step
 
-        return {name: moved(name, step) for name, step in x.items()}
+        steps = self._steps(x).items()
+        return self.origin._replace(**{name: moved(name, step) for name, step in steps})
 
 
 def chart_around(origin: Distribution, free: tuple[str, ...], data: LifeData) -> Chart:

@@ -1,12 +1,14 @@
 """What `Fit.confidence` returns: limits from the likelihood alone."""
 
+from typing import NamedTuple
+
 import jax.numpy as jnp
 from jax import Array
 
 from jaxrel._data.life_data import Censoring
 from jaxrel._distributions.base import Distribution, check_ends
 from jaxrel._distributions.location_scale import is_standardised
-from jaxrel._errors import DataError, Status, checked, require
+from jaxrel._errors import DataError, Status, answer, checked, require, require_valid
 from jaxrel._fitting import quantities
 from jaxrel._fitting.profile import root_limit, wald_limit
 from jaxrel._inference.limits import Guarantee, Limits
@@ -18,6 +20,15 @@ from jaxrel._parameters import OPEN_FRACTION, REAL, require_broadcast
 from jaxrel._pytree import Bundle, Node, Numbers, batch_shape, for_each, stacked, static
 
 METHODS = ("modified", "profile", "wald")
+
+
+class Details(NamedTuple):
+    """Two one-sided limits. One falls back where the modified root is undefined or not monotone."""
+
+    lower: Array
+    upper: Array
+    lower_fell_back: Array
+    upper_fell_back: Array
 
 
 class LikelihoodLimits(Limits):
@@ -33,13 +44,12 @@ class LikelihoodLimits(Limits):
         return Guarantee.APPROXIMATE
 
     @checked
-    def is_modified(self, level: Numbers) -> tuple[Array, Array]:
-        """Whether `lower(level)` and `upper(level)` are modified, or fell back on the profile."""
+    def details(self, level: Numbers) -> Details:
+        """`lower(level)` and `upper(level)`, and whether each fell back on the profile."""
         level = self._level(level)
-        lower, upper = self._solve(
-            stacked(self, 1 - level, level), stacked(self, level, 1 - level)
-        )[1]
-        return lower, upper
+        below, above = stacked(self, 1 - level, level), stacked(self, level, 1 - level)
+        (lower, upper), fell_back = self._solve(below, above)
+        return Details(answer(lower, self, level), answer(upper, self, level), *fell_back)
 
     def _limits(self, is_upper: Array, below: Array, above: Array) -> Array:
         return self._solve(below, above)[0]
@@ -64,7 +74,7 @@ class LikelihoodLimits(Limits):
             linked = require(~jnp.isinf(linked), Status.NO_ESTIMATE, message).mark(linked)
         like = likelihood.chart.origin
         value = quantity.link(like).inverse(linked)
-        return quantity.confined(value, like), is_modified
+        return quantity.confined(value, like), ~is_modified & (self._method == "modified")
 
 
 class LikelihoodConfidence(Node, NamedParameters[LikelihoodLimits]):
@@ -87,7 +97,11 @@ class LikelihoodConfidence(Node, NamedParameters[LikelihoodLimits]):
     @checked
     def hazard(self, t: Numbers) -> LikelihoodLimits:
         """The failure rate at `t`."""
-        return self._answer(quantities.Hazard(REAL.check("t", t)))
+        t, fitted = REAL.check("t", t), self._likelihood.contents.chart.origin
+        require_broadcast("the question", argument=t.shape, datasets=self.status.shape)
+        is_smooth = (t != fitted.support[0]) | ~jnp.isinf(fitted._log_hazard_at_lower_end())
+        message = "the hazard at the least life, {t}, is 0 or infinite; ask at a later time"
+        return self._answer(quantities.Hazard(require_valid(is_smooth, message, t=t).mark(t)))
 
     @checked
     def life(self, p: Numbers) -> LikelihoodLimits:

@@ -8,6 +8,7 @@ from jax import Array
 from jaxrel._data.life_data import LifeData
 from jaxrel._distributions.base import Distribution
 from jaxrel._distributions.likelihood import supported_rows
+from jaxrel._distributions.location_scale import is_standardised
 from jaxrel._errors import DataError, Status, Verdict, require, require_valid
 from jaxrel._parameters import POSITIVE
 
@@ -74,4 +75,6 @@ def _widest(family: type[Distribution], fixed: dict[str, Array]) -> Distribution
     for name, is_lower in thresholds(family).items():
         least = limits.tiny if family._domains()[name] is POSITIVE else limits.min
         ends[name] = jnp.asarray(least if is_lower else limits.max)
+    if is_standardised(family):  # fitted in ln t, which a failure at 0 lacks whatever the shape
+        fixed = {}
     return _generic(family)._replace(**ends | {name: x[..., None] for name, x in fixed.items()})

@@ -1,6 +1,7 @@
 """`fit`: maximum likelihood for any family, under any censoring."""
 
 import dataclasses
+import math
 from collections.abc import Mapping
 
 import jax
@@ -32,7 +33,7 @@ from jaxrel._fitting.search import search
 from jaxrel._fitting.weibull import profile_maximum
 from jaxrel._numerics.lanes import each_lane
 from jaxrel._numerics.logarithm import log
-from jaxrel._parameters import require_broadcast
+from jaxrel._parameters import POSITIVE, require_broadcast
 from jaxrel._pytree import Bundle, Node, Numbers, float_leaves, static
 
 
@@ -199,11 +200,18 @@ def _maximise(
     values = {name: getattr(found, name) for name in family._domains()}
     toward = ", ".join(f"{name} {{{name}_}}" for name in values)
     details = {f"{name}_": value for name, value in values.items()}
-    in_range = [domain.contains(values[name]) for name, domain in family._domains().items()]
+    # Beyond this a second derivative overflows or vanishes, and could feign a peak.
+    far = 0.45 * math.log(jnp.finfo(jnp.result_type(float)).max)
+    sizes = [
+        jnp.abs(log(values[name])) if domain is POSITIVE else log(jnp.abs(values[name]))
+        for name, domain in family._domains().items()
+        if name not in fixed
+    ]
+    in_range = jnp.stack(sizes).max(axis=0) < (jnp.inf if is_standardised(family) else far)
     return found, (
         verdict
         & require(
-            ~is_edge & (~is_peak | jnp.stack(in_range).all(axis=0)),
+            ~is_edge & (~is_peak | in_range),
             Status.NO_MAXIMUM,
             f"no maximum: the likelihood is level, or still rising at the edge of the "
             f"{family.__name__} family or of floating point ({toward}); "
@@ -220,7 +228,7 @@ def _maximise(
 
 def _covariance(likelihood: Likelihood) -> Array:
     def parameters(x: Array) -> Array:
-        member = likelihood.distribution(x)
+        member = likelihood.chart.member(likelihood.distribution(x))
         return jnp.stack([getattr(member, name) for name in member._domains()])
 
     slopes = jax.jacfwd(parameters)(likelihood.origin)

@@ -1,13 +1,18 @@
 """The likelihood of one dataset, as a function on a chart."""
 
+from typing import Any
+
+import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxrel._data.life_data import LifeData
+from jaxrel._data.life_data import Censoring, LifeData
 from jaxrel._distributions.base import Distribution
 from jaxrel._distributions.likelihood import total_log_likelihood, unit_terms
 from jaxrel._fitting.charts import Chart
+from jaxrel._numerics.lanes import masked
 from jaxrel._numerics.maximum import derivatives
+from jaxrel._numerics.sums import weighted_sum
 from jaxrel._pytree import Node
 
 
@@ -22,18 +27,38 @@ class Likelihood(Node):
         """The point x = 0."""
         return jnp.zeros(len(self.chart.free))
 
-    @property
-    def counts(self) -> Array:
-        """How many units have each of the `terms`."""
-        return jnp.concatenate([self.data.failed, self.data.removed])
-
     def distribution(self, x: Array) -> Distribution:
         """The distribution that questions are put to."""
         return self.chart.at(x)
 
-    def terms(self, x: Array) -> Array:
-        """The log-likelihood of one failed unit in each row, and then of one removed unit."""
-        return jnp.concatenate(unit_terms(self.chart.at(x), self.data))
+    def directions(self) -> Any:
+        """How the data would move with each parameter, as seen from the origin. See `canonical`."""
+        if not self._has_pivots:
+            counts = jnp.concatenate([self.data.failed, self.data.removed])
+            return jax.jacfwd(self._terms)(self.origin).T * counts
+
+        # Each time moves so as to keep its cumulative hazard.
+        fitted, time = self.chart.at(self.origin), self.data.time
+        slopes = jax.jacfwd(lambda x: self.chart.at(x)._cumulative(time))(self.origin).T
+        moves = self.data._occupied & (time > fitted.support[0])
+        log_hazard = masked(moves, Distribution._log_hazard, fitted, time, otherwise=0.0)
+        return jnp.where(moves, -slopes, 0.0) * jnp.exp(-log_hazard)
+
+    def canonical(self, x: Array, directions: Any) -> Array:
+        """The derivative of the log-likelihood along the `directions`, from which r* follows.
+
+        If failures ended the test, it is exact (Fraser, Reid and Wu 1999). Otherwise the units are
+        independent, and covariances among their terms stand in for it (Severini 1999).
+        """
+        if not self._has_pivots:
+            return weighted_sum(directions, self._terms(x))
+
+        def rows(time: Array) -> Array:
+            failure, survival = unit_terms(self.chart.at(x), self.data._replace(time=time))
+            return failure * self.data.failed + survival * self.data.removed
+
+        time = self.data.time
+        return weighted_sum(directions, jax.jvp(rows, (time,), (jnp.ones_like(time),))[1])
 
     def total(self, x: Array) -> Array:
         """The log-likelihood."""
@@ -42,3 +67,12 @@ class Likelihood(Node):
     def information(self) -> Array:
         """The negative Hessian at the origin."""
         return -derivatives(self.total, self.origin)[2]
+
+    @property
+    def _has_pivots(self) -> bool:
+        data = self.data
+        return data.censoring is Censoring.FAILURE and data.start is None and data.entry is None
+
+    def _terms(self, x: Array) -> Array:
+        """The log-likelihood of one failed unit in each row, and then of one removed unit."""
+        return jnp.concatenate(unit_terms(self.chart.at(x), self.data))

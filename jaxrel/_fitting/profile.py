@@ -1,4 +1,4 @@
-"""Limits from the likelihood root r, and from its modification r* (Severini 1999).
+"""Limits from the likelihood root r, and from its modification r*.
 
 To hold a quantity g at a value, the family would have to be solved for it. Instead the likelihood
 is maximised with a spring that pulls g toward a target u. Wherever that comes to rest, it is the
@@ -33,7 +33,7 @@ class _Profile(NamedTuple):
     estimate: Array
     centre: Array
     error: Array
-    terms: Array  # at the maximum
+    peak: Array  # the log-likelihood at the maximum
     best: "_Best | None"  # None if r* is not wanted
 
     def linked(self, x: Array) -> Array:
@@ -46,8 +46,9 @@ class _Profile(NamedTuple):
 class _Best(NamedTuple):
     """What r* needs from the maximum."""
 
-    scores: Array  # of each term
-    factor: Array  # √det(information)/det(Σ scores·scoresᵀ)
+    directions: Any
+    canonical: Array
+    factor: Array  # √det(information)/det(the slopes of the canonical parameter)
 
 
 class _Rest(NamedTuple):
@@ -80,8 +81,8 @@ def root_limit(
         *lax.stop_gradient((likelihood, quantity, anchor, information))
     )
     best = _best(likelihood, information) if modify else None
-    terms = likelihood.terms(likelihood.origin)
-    profile = _Profile(likelihood, quantity, anchor, estimate, centre, error, terms, best)
+    peak = likelihood.total(likelihood.origin)
+    profile = _Profile(likelihood, quantity, anchor, estimate, centre, error, peak, best)
     varies = jnp.isfinite(centre) & (error > 0)
     frozen, frozen_z = lax.stop_gradient((profile, z))
 
@@ -158,7 +159,7 @@ def _search(profile: _Profile, z: Array, is_modified: Array) -> tuple[Array, Arr
         end = climb(_pulled, start, size, safe, profile)
         root = _root(end.x, safe, profile, is_modified)
         is_sound = (end.value > -jnp.inf) & (end.is_peak | ~is_modified)
-        miss = jnp.where(is_sound, u - safe - root - z, jnp.nan)
+        miss = jnp.where(is_sound, (u - safe) * _STIFFNESS / (_STIFFNESS + 1) - root - z, jnp.nan)
         # A search that closes on a jump in the profile has found no root.
         is_settled = (end.is_peak | end.is_edge) & (jnp.abs(miss) < 10 * gap)
         return miss, _Rest(end.x, safe, end.is_peak, is_settled)
@@ -191,24 +192,32 @@ def _pulled(x: Array, u: Array, profile: _Profile) -> Array:
 
 def _root(x: Array, u: Array, profile: _Profile, is_modified: Array) -> Array:
     """r or r*, where the spring is at rest. r* is NaN where it is not defined."""
-    drops = profile.terms - profile.likelihood.terms(x)
-    drop = jnp.maximum(jnp.sum(profile.likelihood.counts * drops), 0.0)
+    drop = jnp.maximum(profile.peak - profile.likelihood.total(x), 0.0)
     root = jnp.sign(profile.estimate - profile.linked(x)) * jnp.sqrt(2 * drop)
     if profile.best is None:
         return root
-    return root + masked(is_modified, _correction, x, u, profile, drops, root, otherwise=0.0)
+    return root + masked(is_modified, _correction, x, u, profile, root, otherwise=0.0)
 
 
 def _best(likelihood: Likelihood, information: Array) -> _Best:
-    scores = jax.jacfwd(likelihood.terms)(likelihood.origin)
-    observed = jnp.linalg.det(information)
-    spread = jnp.linalg.det(_over_units(likelihood, scores, scores))
-    # With no more distinct terms than parameters, the scores do not span the space.
+    directions = likelihood.directions()
+    canonical, slopes = _canonical(likelihood, likelihood.origin, directions)
+    observed, spread = jnp.linalg.det(information), jnp.linalg.det(slopes)
+    # With no more distinct terms than parameters, the directions do not span the space.
     spans = spread > observed * jnp.finfo(spread.dtype).eps ** 0.5
-    return _Best(scores, masked(spans, jnp.divide, jnp.sqrt(observed), spread, otherwise=jnp.nan))
+    factor = masked(spans, jnp.divide, jnp.sqrt(observed), spread, otherwise=jnp.nan)
+    return _Best(directions, canonical, factor)
 
 
-def _correction(x: Array, u: Array, profile: _Profile, drops: Array, root: Array) -> Array:
+def _canonical(likelihood: Likelihood, x: Array, directions: Any) -> tuple[Array, Array]:
+    """The canonical parameter, and a row of its slopes for each coordinate."""
+    slopes, value = jax.jacfwd(lambda x: (likelihood.canonical(x, directions),) * 2, has_aux=True)(
+        x
+    )
+    return value, slopes.T
+
+
+def _correction(x: Array, u: Array, profile: _Profile, root: Array) -> Array:
     """ln(q/r)/r. A border of ∇g confines a determinant to the directions in which g is level."""
     assert profile.best is not None
     likelihood, normal = profile.likelihood, jax.jacfwd(profile.linked)(x)
@@ -217,14 +226,9 @@ def _correction(x: Array, u: Array, profile: _Profile, drops: Array, root: Array
     def bordered(rows: Array) -> Array:
         return -jnp.linalg.det(jnp.column_stack([rows, jnp.append(normal, 0.0)]))
 
-    here = jnp.column_stack([jax.jacfwd(likelihood.terms)(x), drops])
-    shift = bordered(_over_units(likelihood, here, profile.best.scores))
+    canonical, slopes = _canonical(likelihood, x, profile.best.directions)
+    shift = bordered(jnp.vstack([slopes, profile.best.canonical - canonical]))
     # In those directions the spring adds just the curvature of g, as Lagrange's multiplier would.
     curvature = -derivatives(lambda x: _pulled(x, u, profile), x)[2]
     q = profile.best.factor * shift * lax.rsqrt(bordered(jnp.vstack([curvature, normal])))
     return log(q / root) / root
-
-
-def _over_units(likelihood: Likelihood, first: Array, second: Array) -> Array:
-    """Σ firstᵢ·secondᵢᵀ."""
-    return jnp.matmul(first.T * likelihood.counts, second, precision=lax.Precision.HIGHEST)

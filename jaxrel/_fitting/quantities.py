@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxrel._distributions.base import Distribution
-from jaxrel._distributions.location_scale import StandardisedFamily, is_standardised
+from jaxrel._distributions.location_scale import LogFamily, StandardisedFamily, is_standardised
 from jaxrel._numerics.elementary import cloglog, expm1
 from jaxrel._numerics.lanes import branch, saturating
 from jaxrel._numerics.logarithm import log, log1p
@@ -61,6 +61,8 @@ class Parameter(Quantity):
         return LOG if like._domains()[self.name] is POSITIVE else PLAIN
 
     def linked(self, distribution: Distribution) -> Array:
+        if isinstance(distribution, LogFamily) and self.name in ("shape", "scale"):
+            return distribution.mu if self.name == "scale" else -log(distribution.sigma)
         value = getattr(distribution, self.name)
         return log(value) if self.link(distribution) is LOG else value
 
@@ -138,6 +140,8 @@ class MeanLife(_Lifetime):
     may_be_infinite = True
 
     def linked(self, distribution: Distribution) -> Array:
+        if isinstance(distribution, LogFamily) and is_standardised(type(distribution)):
+            return distribution.mu + distribution._law.log_moment(distribution.sigma)
         return self._on_scale(distribution, distribution._mean_formula())
 
 

@@ -66,7 +66,7 @@ def search(
     winner = jnp.argmax(ends.value + jnp.where(ends.is_peak, margin, 0.0))
     end, pins = jax.tree.map(lambda leaf: leaf[winner], (ends, pins))
     x = as_maximum(lambda x: _objective(x, likelihood, pins), end.x)
-    return _member(x, likelihood, pins), end.is_peak, end.is_edge
+    return likelihood.chart.member(_member(x, likelihood, pins)), end.is_peak, end.is_edge
 
 
 def _times(data: LifeData) -> Array:

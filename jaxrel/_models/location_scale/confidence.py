@@ -1,14 +1,16 @@
 """Which limits each question gets: exact ones where they exist, and else the modified root."""
 
+import functools
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxrel._data.life_data import Censoring, LifeData
 from jaxrel._distributions.standard_laws import NORMAL
 from jaxrel._fitting import quantities as fitted
-from jaxrel._fitting.confidence import LikelihoodLimits
+from jaxrel._fitting.confidence import Details, LikelihoodLimits
 from jaxrel._inference.limits import Guarantee, Limits
 from jaxrel._models.location_scale.joint import NormalJoint
 from jaxrel._models.location_scale.land import LandMean
@@ -19,7 +21,7 @@ from jaxrel._models.location_scale.quantities import Quantity
 from jaxrel._models.location_scale.results import Questions
 from jaxrel._models.location_scale.stress_strength import FittedExceeds, PairedLikelihood
 from jaxrel._numerics.lanes import each_lane, guard
-from jaxrel._pytree import Bundle
+from jaxrel._pytree import Bundle, Numbers
 
 
 class Confidence(Questions[Limits]):
@@ -78,12 +80,19 @@ class _Either(Limits):
 
     use_first: Array
     first: Limits
-    second: Limits
+    second: LikelihoodLimits
 
     @property
     def guarantee(self) -> Guarantee:
         """The weaker of the two, since a guarantee never depends on the values of the data."""
         return self.second.guarantee
+
+    def details(self, level: Numbers) -> Details:
+        """As for the second limits; the first never fall back."""
+        never = jnp.asarray(False)
+        first = Details(self.first.lower(level), self.first.upper(level), never, never)
+        either = functools.partial(jnp.where, self.use_first)
+        return jax.tree.map(either, first, self.second.details(level))
 
     def _limits(self, is_upper: Array, below: Array, above: Array) -> Array:
         first, second = guard(self.use_first, self.first), guard(~self.use_first, self.second)

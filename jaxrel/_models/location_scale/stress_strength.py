@@ -143,18 +143,22 @@ class PairedLikelihood(Likelihood):
     second: Likelihood
 
     @property
-    def origin(self) -> Array:
-        return jnp.concatenate([super().origin, self.second.origin])
+    def _first(self) -> Likelihood:
+        return Likelihood(self.chart, self.data)
 
     @property
-    def counts(self) -> Array:
-        return jnp.concatenate([super().counts, self.second.counts])
+    def origin(self) -> Array:
+        return jnp.concatenate([self._first.origin, self.second.origin])
 
     def distribution(self, x: Array) -> Any:
-        return super().distribution(x[:2]), self.second.distribution(x[2:])
+        return self._first.distribution(x[:2]), self.second.distribution(x[2:])
 
-    def terms(self, x: Array) -> Array:
-        return jnp.concatenate([super().terms(x[:2]), self.second.terms(x[2:])])
+    def directions(self) -> Any:
+        return self._first.directions(), self.second.directions()
+
+    def canonical(self, x: Array, directions: Any) -> Array:
+        first = self._first.canonical(x[:2], directions[0])
+        return jnp.concatenate([first, self.second.canonical(x[2:], directions[1])])
 
     def total(self, x: Array) -> Array:
-        return super().total(x[:2]) + self.second.total(x[2:])
+        return self._first.total(x[:2]) + self.second.total(x[2:])

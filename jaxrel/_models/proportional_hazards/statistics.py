@@ -67,7 +67,7 @@ def _usable_rows(baseline: Distribution, data: LifeData) -> Array:
         valid &= require_rows(
             (data.failed == 0) | ~(data.start < data.time),
             "the failure is known only to lie between {start} and {time}, and "
-            "ProportionalHazards needs exact failure times; log_likelihood takes intervals",
+            "ProportionalHazards needs exact failure times; fit takes intervals",
             start=data.start,
             time=data.time,
         ).ok
