@@ -21,7 +21,7 @@ lint: $(READY)
 	$(BIN)/lint-imports
 
 bench: $(READY)
-	$(BIN)/python benchmarks/risk.py
+	$(BIN)/python benchmarks/speed.py
 
 # The built wheel, in an environment of its own, on the newest or the oldest dependencies allowed.
 test-newest test-oldest: test-%: $(READY)

@@ -41,6 +41,17 @@ def risk_columns(data: rel.LifeData) -> Columns:
     return columns
 
 
+def weibull_fit(times: Array) -> rel.Distribution:
+    """`fit`: the maximum likelihood Weibull of one test's failure times."""
+    return rel.fit(rel.Weibull, rel.LifeData.progressive(times, REMOVALS)).distribution
+
+
+def weibull_life_lower(times: Array) -> Array:
+    """`exact`: the exact 95% lower limit of the B10 life."""
+    data = rel.LifeData.progressive(times, REMOVALS)
+    return rel.LocationScale(rel.Weibull).confidence(data).life(0.1).lower(0.95)
+
+
 def risk_replicate() -> Callable[[Array], Columns]:
     """One replicate of `risk`: draw a test, and analyse it."""
     scheme, truth = rel.Scheme.progressive(REMOVALS), risk_model().distribution(RATE)

@@ -25,12 +25,7 @@ def profile_maximum(
     `shape` and `rate` add a gamma prior on 1/sigma.
     """
     units, m = data.failed + data.removed, data._failures
-    top = lax.stop_gradient(jnp.max(jnp.where(data._occupied, data.time, -jnp.inf), axis=-1))
-    # Measured down from the largest time, no power overflows.
-    usable = data._occupied & ((data.time > 0) | (not family._is_log))
-    below = (lambda t, top: log(t / top)) if family._is_log else jnp.subtract
-    y = batch_last(masked(usable, below, data.time, top[..., None], otherwise=0.0))
-    units = jnp.where(usable, units, 0.0)
+    top, y = below_top(family, data)
     depth, weight = (rate - weighted_sum(y, data.failed)) / m, 1 + shape / m
 
     def powers(log_slope: Array) -> Array:
@@ -47,3 +42,18 @@ def profile_maximum(
     sigma = jnp.exp(-log_slope)
     offset = sigma * log(weighted_sum(powers(log_slope), units) / m)
     return family._of(family._to_line(top) + offset, sigma)
+
+
+def below_top(family: type[StandardisedFamily], data: LifeData) -> tuple[Array, Array]:
+    """The largest time, and each Y less that time's, so that no power of it overflows.
+
+    Padding and units withdrawn at birth lie so far below that they add nothing. Their counts are
+    left alone, and so stay the same for a whole batch.
+    """
+    time = batch_last(data.time)
+    top = lax.stop_gradient(jnp.max(jnp.where(data._occupied, time, -jnp.inf), axis=-1))
+    tops = batch_last(jnp.broadcast_to(top[..., None], time.shape))
+    usable = data._occupied & ((time > 0) | (not family._is_log))
+    below = (lambda t, top: log(t / top)) if family._is_log else jnp.subtract
+    far = -(float(jnp.finfo(time.dtype).max) ** 0.4)
+    return top, batch_last(masked(usable, below, time, tops, otherwise=far))

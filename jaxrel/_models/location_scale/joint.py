@@ -13,9 +13,9 @@ from jax import Array, lax
 
 from jaxrel._data.life_data import LifeData
 from jaxrel._distributions.location_scale import StandardisedFamily
+from jaxrel._fitting.weibull import below_top
 from jaxrel._numerics.elementary import expm1
 from jaxrel._numerics.incomplete_gamma import gamma_lower
-from jaxrel._numerics.lanes import masked
 from jaxrel._numerics.log_gamma import log_gamma_kernel
 from jaxrel._numerics.logarithm import log, log1p
 from jaxrel._numerics.normal import normal_log_density
@@ -70,13 +70,6 @@ def envelope(order: Array, depths: Array) -> Array:
     return s - log1p(1 / order) * (1 - depths / depths[-1]) / 2
 
 
-def standardised(estimate: StandardisedFamily, data: LifeData) -> tuple[Array, Array, Array]:
-    """a, and the failures and removals at each. A unit withdrawn at birth counts for nothing."""
-    usable = data._occupied & ((data.time > 0) | (not estimate._is_log))
-    a = masked(usable, type(estimate)._standardise, estimate, data.time, otherwise=0.0)
-    return a, data.failed, jnp.where(usable, data.removed, 0.0)
-
-
 class ExtremeJoint(Joint):
     """For the extreme value law, where H(z)·e⁻ᵛ has a gamma law: H(z) = Σ units·e^(za)."""
 
@@ -89,12 +82,14 @@ class ExtremeJoint(Joint):
     @classmethod
     def of(cls, estimate: StandardisedFamily, data: LifeData, shape: Array, rate: Array) -> Self:
         """Under a gamma prior on 1/σ with this shape and rate."""
-        a, failed, removed = standardised(estimate, data)
-        units, m = failed + removed, data._failures
-        top = lax.stop_gradient(jnp.max(jnp.where(units > 0, a, -jnp.inf)))
-        below_top = jnp.where(units > 0, a - top, 0.0)
-        decay = rate / estimate._location_scale[1] - weighted_sum(below_top, failed)
-        return cls(m - 1 + shape, below_top, top, units, m, decay)
+        (last, y), sigma, m = (
+            below_top(type(estimate), data),
+            estimate._location_scale[1],
+            data._failures,
+        )
+        decay = (rate - weighted_sum(y, data.failed)) / sigma
+        top = estimate._standardise(last)
+        return cls(m - 1 + shape, y / sigma, top, data.failed + data.removed, m, decay)
 
     def slices(self, s: Array) -> Slices:
         z, m = jnp.exp(s), self.failures

@@ -18,7 +18,7 @@ from jaxrel._numerics.sums import weighted_sum
 _QUICK_NODES, _QUICK_DEPTH = 48, 6.2
 # The quick rule is trusted if the integrand has this little, relative to the tail that is sought,
 # at a wavelength of 2.25 nodes. Its error comes from the wavelength of one node.
-_ROUGHNESS = 0.02
+_ROUGHNESS = 0.003
 _WAVE = 2 * np.pi / 2.25 * np.arange(_QUICK_NODES)
 
 

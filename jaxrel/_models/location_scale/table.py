@@ -14,9 +14,10 @@ from jax import Array, lax
 from jaxrel._data.life_data import LifeData
 from jaxrel._distributions.location_scale import StandardisedFamily
 from jaxrel._distributions.standard_laws import StandardLaw
-from jaxrel._models.location_scale.joint import Joint, Slices, envelope, standardised
+from jaxrel._models.location_scale.joint import Joint, Slices, envelope
 from jaxrel._models.location_scale.rules import DEPTH
 from jaxrel._numerics.interpolation import chebyshev, chebyshev_nodes, harmonics
+from jaxrel._numerics.lanes import masked
 from jaxrel._numerics.logarithm import log
 from jaxrel._numerics.roots import find_root
 from jaxrel._numerics.sums import weighted_sum
@@ -79,8 +80,12 @@ class TabulatedJoint(Joint):
     @classmethod
     def of(cls, estimate: StandardisedFamily, data: LifeData) -> Self:
         """Under the reference prior."""
-        rows, order = _Rows(estimate._law, *standardised(estimate, data)), data._failures - 1
-        a = lax.stop_gradient(jnp.where(rows.failed + rows.removed > 0, rows.a, jnp.nan))
+        # A unit withdrawn at birth counts for nothing.
+        usable = data._occupied & ((data.time > 0) | (not estimate._is_log))
+        a = masked(usable, type(estimate)._standardise, estimate, data.time, otherwise=0.0)
+        rows = _Rows(estimate._law, a, data.failed, jnp.where(usable, data.removed, 0.0))
+        order = data._failures - 1
+        a = lax.stop_gradient(jnp.where(usable, a, jnp.nan))
         offset = 1 / (jnp.nanmax(a) - jnp.nanmin(a))
         ends = log(jnp.exp(envelope(order, jnp.array([-DEPTH, DEPTH]))) + offset)
         z = jnp.exp(ends[0] + (ends[1] - ends[0]) * chebyshev_nodes(_SLICES)) - offset
