@@ -12,6 +12,7 @@ from jaxrel._numerics.sums import polynomial
 
 # Below this the ratios use their series. Above it, their derivatives lose under two digits.
 _NEAR_ZERO = 0.02
+_UNDERFLOWING = -60.0  # eˣ is then under any rounding error, yet within float32's range
 _RATIO_TERMS = 10  # 0.02¹⁰ = 1e-17
 
 
@@ -51,10 +52,18 @@ def expm1_excess(x: Array) -> Array:
     return jnp.where(x == jnp.inf, x, value)
 
 
+# The derivatives below are written out because a likelihood's are taken up to three times over, and
+# those of the two-branched formulas would take far longer to compile.
+
+
+@jax.custom_jvp
 @jax.jit
 def softplus(x: Array) -> Array:
     """ln(1 + eˣ)."""
-    return branch(x > 0, lambda x: x + log1p(jnp.exp(-x)), lambda x: log1p(jnp.exp(x)), x)
+    return jnp.maximum(x, 0) + log1p(jnp.exp(-jnp.abs(x)))
+
+
+softplus.defjvps(lambda tangent, _, x: tangent * jnp.exp(-softplus(-x)))
 
 
 @jax.jit
@@ -63,31 +72,35 @@ def log_expm1(x: Array) -> Array:
     return x + log_complement(-x)
 
 
+@jax.custom_jvp
 @jax.jit
 def log_complement(log_p: Array) -> Array:
     """ln(1 - p) from ln p."""
-    large = log_p > -math.log(2)
-    return branch(large, lambda x: log(-expm1(x)), lambda x: log1p(-jnp.exp(x)), log_p)
+    return jnp.where(log_p > -math.log(2), log(-expm1(log_p)), log1p(-jnp.exp(log_p)))
 
 
+log_complement.defjvps(lambda tangent, value, log_p: tangent * -jnp.exp(log_p - value))
+
+
+@jax.custom_jvp
 @jax.jit
 def inverse_cloglog(x: Array) -> Array:
     """ln(1 - exp(-eˣ)), which stays accurate where eˣ underflows."""
-    # The cap changes no value, and keeps eˣ finite for the derivative.
-    return branch(
-        x < 0,
-        lambda x: x + log(expm1_ratio(-jnp.exp(x))),
-        lambda x: log_complement(-jnp.exp(jnp.minimum(x, 10))),
-        x,
-    )
+    return jnp.where(x < _UNDERFLOWING, x, log_complement(-jnp.exp(x)))
 
 
+@inverse_cloglog.defjvp
+def _inverse_cloglog_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    value = inverse_cloglog(*primals)
+    x = jnp.minimum(*primals, 10)  # changes no value, and keeps eˣ finite
+    return value, tangents[0] * jnp.exp(x - value - jnp.exp(x))
+
+
+@jax.custom_jvp
 @jax.jit
 def cloglog(log_p: Array) -> Array:
     """ln(-ln(1 - p)) from ln p, which stays accurate where p underflows."""
-    return branch(
-        log_p < -1,
-        lambda x: x + log(log1p_ratio(-jnp.exp(x))),
-        lambda x: log(-log_complement(x)),
-        log_p,
-    )
+    return jnp.where(log_p < _UNDERFLOWING, log_p, log(-log_complement(log_p)))
+
+
+cloglog.defjvps(lambda tangent, value, x: tangent * jnp.exp(x - value - log_complement(x)))

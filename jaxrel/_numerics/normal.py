@@ -1,13 +1,13 @@
 """The standard normal tail and its inverse, to full precision however far out."""
 
 import math
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxrel._numerics.elementary import log_complement
-from jaxrel._numerics.lanes import branch
 from jaxrel._numerics.log_gamma import HALF_LOG_2PI
 from jaxrel._numerics.logarithm import log, log1p
 from jaxrel._numerics.roots import find_root
@@ -26,30 +26,44 @@ def normal_log_density(z: Array) -> Array:
     return -z * z / 2 - HALF_LOG_2PI
 
 
-def _far_log_hazard(z: Array) -> Array:
-    fraction = z
-    for term in range(_FRACTION_TERMS, 0, -1):
-        fraction = z + term / fraction
-    return log(fraction)
+class _Tail(NamedTuple):
+    log_tail: Array
+    log_hazard: Array
+    excess: Array  # of the hazard over z
 
 
-def _near_log_tail(z: Array) -> Array:
-    def tail(z: Array) -> Array:
-        return lax.erfc(z / math.sqrt(2)) / 2
-
-    return branch(z > 0, lambda z: log(tail(z)), lambda z: log1p(-tail(-z)), z)
-
-
+@jax.custom_jvp
 @jax.jit
+def _tail(z: Array) -> _Tail:
+    fraction = z
+    for term in range(_FRACTION_TERMS, 1, -1):
+        fraction = z + term / fraction
+    far, smaller = log(z + 1 / fraction), lax.erfc(jnp.abs(z) / math.sqrt(2)) / 2
+    near, density = jnp.where(z > 0, log(smaller), log1p(-smaller)), normal_log_density(z)
+    return _Tail(
+        jnp.where(z > _FAR, density - far, near),
+        jnp.where(z > _FAR, far, density - near),
+        jnp.where(z > _FAR, 1 / fraction, jnp.exp(density - near) - z),
+    )
+
+
+@_tail.defjvp
+def _tail_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[_Tail, _Tail]:
+    """The three are closed under differentiation, so no order of it is costly to compile."""
+    tail = _tail(*primals)
+    hazard = jnp.exp(tail.log_hazard)
+    slopes = -hazard, tail.excess, hazard * tail.excess - 1
+    return tail, _Tail(*(tangents[0] * slope for slope in slopes))
+
+
 def normal_log_tail(z: Array) -> Array:
     """ln(1 - Φ(z))."""
-    return branch(z > _FAR, lambda z: normal_log_density(z) - _far_log_hazard(z), _near_log_tail, z)
+    return _tail(z).log_tail
 
 
-@jax.jit
 def normal_log_hazard(z: Array) -> Array:
     """ln(φ(z)/(1 - Φ(z)))."""
-    return branch(z > _FAR, _far_log_hazard, lambda z: normal_log_density(z) - _near_log_tail(z), z)
+    return _tail(z).log_hazard
 
 
 def rough_normal_quantile(log_lower: Array, log_upper: Array) -> Array:
