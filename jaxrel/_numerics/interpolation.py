@@ -27,12 +27,17 @@ def chebyshev_nodes(count: int) -> Array:
     return jnp.asarray((1 + np.cos(_angles(count))) / 2)
 
 
-def chebyshev(values: Array, x: Array) -> Array:
-    """The polynomial through values at the nodes, at each x in [0, 1]. The axes of x come first."""
+def chebyshev_terms(values: Array) -> Array:
+    """The coefficients of the polynomial through values at the nodes."""
     count = values.shape[-1]
     degrees = np.arange(count)
     transform = np.cos(np.outer(_angles(count), degrees)) * np.where(degrees, 2, 1) / count
-    coefficients = jnp.matmul(values, transform, precision=lax.Precision.HIGHEST)
+    return jnp.matmul(values, transform, precision=lax.Precision.HIGHEST)
+
+
+def chebyshev(values: Array, x: Array) -> Array:
+    """That polynomial, at each x in [0, 1]. The axes of x come first."""
+    count, coefficients = values.shape[-1], chebyshev_terms(values)
 
     def recur(pair: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Array]:
         return (pair[1], (4 * x - 2) * pair[1] - pair[0]), pair[0]

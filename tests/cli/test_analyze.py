@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy import stats
-from support import ROOT, close
+from support import ROOT, close, reference
 
 from jaxrel._cli import main, options
 
@@ -81,6 +81,41 @@ def test_every_model(run, flags, hazard):
         close(hazard(rows["scale", None, "mle"]["estimate"]), hazard(1) / rate[0])
 
 
+def test_the_default_is_a_weibull_with_both_parameters_unknown(run):
+    rows = results(run("--at 2 --level 0.9 --json")[1])
+    expected = reference("location-scale")["weibull_progressive"]["outputs"]
+    close(numbers(rows["life", 0.1, "mle"])[1:], expected["life(0.1)"], 1e-6)
+    close(numbers(rows["reliability", 2, "mle"])[1:], expected["reliability(2)"], 1e-6)
+    guarantees = [row["guarantee"][0] for row in rows.values()]
+    assert "".join(guarantees) == "eeaeea"  # the mean and the hazard have no exact limits
+
+
+@pytest.mark.parametrize("name", options.FREE_FAMILIES)
+def test_each_free_family_is_what_the_command_says(name):
+    family = options.FREE_FAMILIES[name]
+    names = dict(zip(family.parameters, (1.5, 2.0), strict=True))
+    names |= {"t": 3.0, "exp": np.exp, "Phi": stats.norm.cdf, "ln_t": np.log(3.0)}
+    formula = family.reliability.replace("^", "**").replace("ln t", "ln_t")
+    close(family.family(1.5, 2.0).reliability(3.0), eval(formula, names))
+
+
+def test_a_complete_lognormal_file_gets_lands_limits(run):
+    case = reference("location-scale")["lognormal_complete"]
+    content = "\n".join(map(str, ["time", *case["inputs"]["times"]]))
+    row = results(run("--model lognormal --level 0.9 --json", content)[1])["mean_life", None, "mle"]
+    close(numbers(row)[1:], case["land_exact_mean"], 1e-7)
+    assert row["guarantee"] == "exact"
+
+
+def test_one_failure_and_a_prior_on_the_shape(run):
+    code, output, _ = run("--prior gamma:20,10 --loss absolute --json", "time,removed\n90,4\n")
+    rows = results(output)
+    assert (code, numbers(rows["shape", None, "mle"])) == (0, [None] * 3)
+    close(
+        numbers(rows["shape", None, "bayes"]), stats.gamma(20).ppf([0.5, 0.025, 0.975]) / 10, 1e-7
+    )
+
+
 def test_bayes_rows(run):
     _, output, _ = run("--model exponential --prior gamma:2,10 --loss linex:3 --sided upper --json")
     row = results(output)["rate", None, "bayes"]
@@ -127,10 +162,14 @@ def test_the_table_says_what_was_read(run):
 @pytest.mark.parametrize(
     ("flags", "source", "message"),
     [
-        ("", FLUID, "--model"),
+        ("--model normal --known sigma=2", FLUID, "takes nothing"),
+        ("--at 0", FLUID, "--at must be a finite number above 0"),
+        ("--prior empirical", FLUID, "must be reference or gamma"),
+        ("--model lognormal --prior gamma:2,1", FLUID, "must be reference when"),
+        ("", "hours,status\n5,S\n9,S\n", "--known shape=VALUE there are limits"),
         ("--model exponential --colour", FLUID, "No such option"),
-        ("--model cauchy", FLUID, "must be one of exponential"),
-        ("--model weibull", FLUID, "add --known shape=VALUE"),
+        ("--model cauchy", FLUID, "must be one of weibull"),
+        ("--model lomax", FLUID, "add --known scale=VALUE"),
         ("--model weibull --known scale=2", FLUID, "takes shape=VALUE"),
         ("--model weibull --known shape=two", FLUID, "needs a number"),
         ("--model weibull --known shape=-2", FLUID, "shape must be positive"),
@@ -159,4 +198,4 @@ def test_bad_input_gets_one_line_and_exit_code_2(run, flags, source, message):
 def test_help_and_version(capsys):
     assert main.main(["--version"]) == main.main([]) == main.main(["analyze", "--help"]) == 0
     output = capsys.readouterr().out
-    assert all(name.partition("-")[0] in output for name in options.FAMILIES)
+    assert all(name.partition("-")[0] in output for name in options.MODELS)

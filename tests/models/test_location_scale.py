@@ -45,10 +45,10 @@ def test_exact_limits_hold_their_level(truth, scheme, question, replications):
 def test_the_next_failure_is_predicted_exactly():
     def replicate(key):
         times = rel.Scheme.type2(10, 5).sample(key, rel.Weibull(2.0, 50.0)).time
-        limits = WEIBULL.confidence(rel.LifeData.type2(times[:3], 10)).next_failure(2)
-        return {"covered": sides(limits, times[4])}
+        below = WEIBULL.posterior(rel.LifeData.type2(times[:3], 10)).next_failure(2).cdf(times[4])
+        return {"below": below < np.array([0.05, 0.5, 0.95])}
 
-    within_error(rel.study(replicate, jax.random.key(2), 600), "covered", 0.95)
+    within_error(rel.study(replicate, jax.random.key(2), 800), "below", [0.05, 0.5, 0.95])
 
 
 def test_guarantees():

@@ -68,8 +68,8 @@ class Confidence(Questions[Limits]):
         data, joint = self._data, self._joint
         if joint is None:
             require_pivots(data, "prediction")
-            joint = joint_law(self._estimate, data, None)
-            joint = joint._replace(token=require_two_failures(data).mark(joint.token))
+            estimate = jax.tree.map(require_two_failures(data).mark, self._estimate)
+            joint = joint_law(estimate, data, None)[0]
         is_exact = is_pivotal and data.censoring is Censoring.FAILURE
         guarantee = Guarantee.EXACT if is_exact else Guarantee.APPROXIMATE
         return self._for_datasets(PivotalLimits(joint, quantity, guarantee), quantity)

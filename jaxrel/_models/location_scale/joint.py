@@ -44,8 +44,12 @@ class Joint(Node):
 
     order: Array
 
+    def span(self, depths: Array) -> Array:
+        """The `envelope`, or as much of it as has any weight."""
+        return envelope(self.order, depths)
+
     def slices(self, s: Array) -> Slices:
-        """Accurate within the `envelope`, and for any lower s if `order` is small."""
+        """Accurate within the `span`."""
         raise NotImplementedError
 
     def log_density(self, s: Array, offsets: Array) -> tuple[Array, Array]:

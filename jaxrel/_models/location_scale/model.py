@@ -115,7 +115,8 @@ class LocationScale(Node):
         if data.censoring is Censoring.FAILURE and has_pivots(data):
             verdict &= require_two_failures(data)
             estimate = jax.tree.map(verdict.mark, estimate)
-            joint = joint_law(estimate, data, None)
+            joint, resolved = joint_law(estimate, data, None)
+            verdict &= resolved
         status = jnp.broadcast_to(verdict.status, fitted.status.shape)
         return Confidence(status, estimate, joint, *survivors(data), fitted._likelihood)
 
@@ -128,12 +129,10 @@ class LocationScale(Node):
         else:
             estimate, verdict = mode_under(prior, self.family, data)
         estimate = jax.tree.map(verdict.mark, estimate)
+        joint, resolved = joint_law(estimate, data, prior)
         datasets = batch_shape(estimate)
-        status, ends = (
-            jnp.broadcast_to(verdict.status, datasets),
-            for_each(survivors(data), datasets),
-        )
-        return Posterior(status, estimate, joint_law(estimate, data, prior), *ends)
+        status = jnp.broadcast_to((verdict & resolved).status, datasets)
+        return Posterior(status, estimate, joint, *for_each(survivors(data), datasets))
 
     @checked
     def _order_moments(self, scheme: Scheme) -> order_statistics.OrderMoments:

@@ -1,5 +1,7 @@
 """From data to the joint law of the pivots: what must hold, and which form of the law applies."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -11,12 +13,13 @@ from jaxrel._errors import DataError, Status, Verdict, require, require_defined
 from jaxrel._fitting.existence import require_rows_and_a_failure
 from jaxrel._fitting.weibull import profile_maximum
 from jaxrel._inference.priors import GammaPrior
-from jaxrel._models.location_scale.joint import ExtremeJoint, Joint, NormalJoint
+from jaxrel._models.location_scale.joint import ExtremeJoint, NormalJoint
 from jaxrel._models.location_scale.table import TabulatedJoint
 from jaxrel._numerics.lanes import each_lane
 from jaxrel._parameters import require_broadcast
 from jaxrel._pytree import Bundle, batch_shape, float_leaves
 
+_GREATEST_ERROR = 1e-3  # in a table's last terms; its probabilities are then within about 2e-4
 _LEAST_ORDER = 0.5  # below it, the tail in σ outruns floating point
 
 
@@ -65,19 +68,28 @@ def mode_under(
     return mode, verdict
 
 
-def joint_law(estimate: StandardisedFamily, data: LifeData, prior: GammaPrior | None) -> Bundle:
+def joint_law(
+    estimate: StandardisedFamily, data: LifeData, prior: GammaPrior | None
+) -> tuple[Bundle, Verdict]:
     """The law for each dataset, standardised by its MLE or its mode under the prior."""
     shape, rate = (jnp.zeros(()),) * 2 if prior is None else (prior.shape, prior.rate)
 
-    def build(estimate: StandardisedFamily, it: Bundle, shape: Array, rate: Array) -> Joint:
+    def build(estimate: StandardisedFamily, it: Bundle, shape: Array, rate: Array) -> Any:
         if estimate._law is SMALLEST_EXTREME:
-            return ExtremeJoint.of(estimate, it.contents, shape, rate)
+            return ExtremeJoint.of(estimate, it.contents, shape, rate), jnp.zeros(())
         if estimate._law is NORMAL and data._is_complete:
-            return NormalJoint(it.contents._failures - 1)
-        return TabulatedJoint.of(estimate, it.contents)
+            return NormalJoint(it.contents._failures - 1), jnp.zeros(())
+        table = TabulatedJoint.of(estimate, it.contents)
+        return table, table.error()
 
-    joint = each_lane(build, estimate, Bundle(data, data._failures), shape, rate, at_once=32)
-    return Bundle(joint, sum(float_leaves(estimate), jnp.zeros(())))
+    rows = Bundle(data, data._failures)
+    joint, error = each_lane(build, estimate, rows, shape, rate, at_once=32)
+    message = (
+        "the posterior could not be computed to working accuracy; "
+        "use fit(...).confidence(), or float64 if it is off"
+    )
+    verdict = require(error < _GREATEST_ERROR, Status.NOT_CONVERGED, message)
+    return Bundle(joint, verdict.mark(sum(float_leaves(estimate)))), verdict
 
 
 def survivors(data: LifeData) -> tuple[Array, Array]:

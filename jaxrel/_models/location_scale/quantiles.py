@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxrel._models.location_scale.joint import ExtremeJoint, Joint, envelope
+from jaxrel._models.location_scale.joint import ExtremeJoint, Joint
 from jaxrel._models.location_scale.quantities import Event, Quantity
 from jaxrel._numerics.lanes import guard, shortcut
 from jaxrel._numerics.logarithm import log
@@ -83,7 +83,7 @@ def _quick(
     joint: Joint, quantity: Event, log_odds: Array, start: Array, scale: Array
 ) -> tuple[Array, Array]:
     """By a trapezoid rule whose nodes stay put, and whether that resolves the integrand."""
-    least, greatest = envelope(joint.order, jnp.array([-_QUICK_DEPTH, _QUICK_DEPTH]))
+    least, greatest = joint.span(jnp.array([-_QUICK_DEPTH, _QUICK_DEPTH]))
     s = least + (greatest - least) * (np.arange(_QUICK_NODES) + 0.5) / _QUICK_NODES
     slices = joint.slices(s)
     masses = jnp.exp(slices.log_mass - lax.stop_gradient(slices.log_mass[2 * _QUICK_NODES // 3]))

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import logsumexp
 
-from jaxrel._models.location_scale.joint import Joint, Slices, envelope
+from jaxrel._models.location_scale.joint import Joint, Slices
 from jaxrel._numerics.elementary import log_expm1, softplus
 from jaxrel._numerics.logarithm import log
 from jaxrel._numerics.quadrature import gauss_legendre
@@ -41,7 +41,7 @@ class Rule(NamedTuple):
     @staticmethod
     def of(joint: Joint, nodes: int = _NODES) -> "Rule":
         """Panels over which the log density falls as a normal one would in equal steps."""
-        grid = envelope(joint.order, jnp.linspace(-DEPTH, DEPTH, 64))
+        grid = lax.stop_gradient(joint).span(jnp.linspace(-DEPTH, DEPTH, 64))
         heights = lax.stop_gradient(joint).slices(grid).log_mass
         side = jnp.sign(jnp.arange(len(grid)) - jnp.argmax(heights))
         depths = side * jnp.sqrt(2 * (heights.max() - heights))
@@ -49,7 +49,7 @@ class Rule(NamedTuple):
         cuts = cuts.at[-1].set(jnp.where(depths[-1] > DEPTH, cuts[-1], grid[-1]))
         s, weights = panels(cuts, nodes)
         slices = joint.slices(s)
-        log_total = logsumexp(slices.log_mass + log(weights))
+        log_total = logsumexp(slices.log_mass, b=weights)
         return Rule(
             joint, cuts, s, slices, weights * jnp.exp(slices.log_mass - log_total), log_total
         )

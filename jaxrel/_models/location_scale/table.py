@@ -16,7 +16,7 @@ from jaxrel._distributions.location_scale import StandardisedFamily
 from jaxrel._distributions.standard_laws import StandardLaw
 from jaxrel._models.location_scale.joint import Joint, Slices, envelope
 from jaxrel._models.location_scale.rules import DEPTH
-from jaxrel._numerics.interpolation import chebyshev, chebyshev_nodes, harmonics
+from jaxrel._numerics.interpolation import chebyshev, chebyshev_nodes, chebyshev_terms, harmonics
 from jaxrel._numerics.lanes import masked
 from jaxrel._numerics.logarithm import log
 from jaxrel._numerics.roots import find_root
@@ -24,6 +24,7 @@ from jaxrel._numerics.sums import weighted_sum
 from jaxrel._pytree import Node, static
 
 _SLICES = 56
+_SCAN = 28  # values of s, in search of its range
 _POINTS = 64  # in v
 _FALL = 23.0  # of the log density of v, at the two ends of its range
 _AT_ONCE = 2**20  # terms of the likelihood in memory together
@@ -49,11 +50,13 @@ class _Rows(Node):
         """One slice: the log of its mass, the mean, sd and range of v, and the cosine terms."""
         frozen, mode = lax.stop_gradient(self), self.mode(z)
         peak, sides = lax.stop_gradient(self.log_product(z, mode)), jnp.array([-1.0, 1.0])
-        reach = find_root(
-            lambda d: peak - _FALL - frozen.log_product(z, mode + sides * jnp.abs(d)),
-            jnp.full(2, 8.0) * lax.rsqrt(frozen.failed.sum()),
-        )
-        left, width = mode - jnp.abs(reach[0]), jnp.abs(reach).sum()
+
+        def excess(log_reach: Array) -> Array:
+            fall = peak - frozen.log_product(z, mode + sides * jnp.exp(log_reach))
+            return log(jnp.maximum(fall / _FALL, jnp.finfo(z.dtype).eps))
+
+        reach = jnp.exp(find_root(excess, jnp.full(2, 2.0) - log(frozen.failed.sum()) / 2))
+        left, width = mode - reach[0], reach.sum()
         x = (np.arange(_POINTS) + 0.5) / _POINTS
         heights = jnp.exp(self.log_product(z, left + width * x) - peak)
         shares = heights / heights.sum()
@@ -62,6 +65,14 @@ class _Rows(Node):
         terms = 2 * weighted_sum(np.cos(np.pi * np.outer(np.arange(1, _POINTS), x)), shares)
         head = peak + log(width * heights.sum()), left + width * mean, log(width * sd), left, width
         return jnp.concatenate([jnp.stack(head), terms])
+
+    def range_of_s(self, order: Array) -> Array:
+        """Many early removals make the law of s far narrower than its envelope."""
+        s = envelope(order, jnp.linspace(-DEPTH, DEPTH, _SCAN))
+        heights = order * s + self.over(lambda z: self.log_product(z, self.mode(z)), jnp.exp(s))
+        is_high = heights > heights.max() - DEPTH**2 / 2 - 2  # the width in v may make up e²
+        first, last = jnp.argmax(is_high) - 1, _SCAN - jnp.argmax(is_high[::-1])
+        return s[jnp.clip(jnp.stack([first, last]), 0, _SCAN - 1)]
 
     def over(self, function: Callable[[Array], Array], z: Array) -> Array:
         at_once = max(_AT_ONCE // (_POINTS * len(self.a)), 1)
@@ -87,9 +98,19 @@ class TabulatedJoint(Joint):
         order = data._failures - 1
         a = lax.stop_gradient(jnp.where(usable, a, jnp.nan))
         offset = 1 / (jnp.nanmax(a) - jnp.nanmin(a))
-        ends = log(jnp.exp(envelope(order, jnp.array([-DEPTH, DEPTH]))) + offset)
+        ends = log(jnp.exp(lax.stop_gradient(rows).range_of_s(order)) + offset)
         z = jnp.exp(ends[0] + (ends[1] - ends[0]) * chebyshev_nodes(_SLICES)) - offset
         return cls(order, rows, offset, ends, rows.over(rows.column, z).T)
+
+    def span(self, depths: Array) -> Array:
+        least, greatest = log(jnp.maximum(jnp.exp(self.ends) - self.offset, 0.0))
+        return jnp.clip(super().span(depths), least, greatest)
+
+    def error(self) -> Array:
+        """A rough bound on what interpolation does to a probability, from its last terms."""
+        log_mass, middle, log_spread = lax.stop_gradient(self.table[:3])
+        last = chebyshev_terms(jnp.stack([log_mass, middle / jnp.exp(log_spread.mean())]))[:, -4:]
+        return jnp.max(jnp.abs(last))
 
     def slices(self, s: Array) -> Slices:
         share = (log(jnp.exp(s) + self.offset) - self.ends[0]) / (self.ends[1] - self.ends[0])
