@@ -177,9 +177,8 @@ def fit_and_verdict(
         found,
         Bundle(data, token),
     )
-    return Fit(
-        found, jnp.broadcast_to(verdict.status, datasets), Bundle(likelihood, token)
-    ), verdict
+    status = jnp.broadcast_to(verdict.status, datasets)
+    return Fit(found, status, Bundle(likelihood, token)), verdict
 
 
 def _maximise(
@@ -197,33 +196,31 @@ def _maximise(
             Bundle(data, data._failures),
             verdict.ok,
         )
-    values = {name: getattr(found, name) for name in family._domains()}
-    toward = ", ".join(f"{name} {{{name}_}}" for name in values)
-    details = {f"{name}_": value for name, value in values.items()}
-    # Beyond this a second derivative overflows or vanishes, and could feign a peak.
-    far = 0.45 * math.log(jnp.finfo(jnp.result_type(float)).max)
-    sizes = [
-        jnp.abs(log(values[name])) if domain is POSITIVE else log(jnp.abs(values[name]))
-        for name, domain in family._domains().items()
-        if name not in fixed
-    ]
-    in_range = jnp.stack(sizes).max(axis=0) < (jnp.inf if is_standardised(family) else far)
-    return found, (
-        verdict
-        & require(
-            ~is_edge & (~is_peak | in_range),
-            Status.NO_MAXIMUM,
-            f"no maximum: the likelihood is level, or still rising at the edge of the "
-            f"{family.__name__} family or of floating point ({toward}); "
-            "use a simpler family, or hold a parameter with fixed={{...}}",
-            **details,
-        )
-        & require(
-            is_peak,
-            Status.NOT_CONVERGED,
-            "the search for the maximum did not converge; hold a parameter with fixed={{...}}",
-        )
+    names = family._domains()
+    toward = ", ".join(f"{name} {{{name}_}}" for name in names)
+    advice = "hold a parameter with fixed={{...}}"
+    verdict &= require(
+        ~is_edge & (~is_peak | _is_in_range(found, fixed)),
+        Status.NO_MAXIMUM,
+        f"no maximum: the likelihood is level, or still rising at the edge of the {family.__name__} "
+        f"family or of floating point ({toward}); use a simpler family, or {advice}",
+        **{f"{name}_": getattr(found, name) for name in names},
     )
+    message = f"the search for the maximum did not converge; {advice}"
+    return found, verdict & require(is_peak, Status.NOT_CONVERGED, message)
+
+
+def _is_in_range(found: Distribution, fixed: dict[str, Array]) -> Array:
+    """Further out, a second derivative overflows or vanishes, and could feign a peak."""
+    sizes = []
+    for name, domain in found._domains().items():
+        if name not in fixed:
+            size = log(jnp.abs(getattr(found, name)))
+            sizes.append(jnp.abs(size) if domain is POSITIVE else size)
+    largest = jnp.stack(sizes).max(axis=0)
+    if is_standardised(type(found)):  # those are climbed in mu and sigma
+        return largest < jnp.inf
+    return largest < 0.45 * math.log(jnp.finfo(largest.dtype).max)
 
 
 def _covariance(likelihood: Likelihood) -> Array:

@@ -17,7 +17,7 @@ from jaxrel._fitting.likelihood import Likelihood
 from jaxrel._fitting.quantities import Quantity
 from jaxrel._numerics.lanes import branch, guard, masked
 from jaxrel._numerics.logarithm import log
-from jaxrel._numerics.maximum import climb, derivatives
+from jaxrel._numerics.maximum import climb, derivatives, value_and_slopes
 from jaxrel._numerics.roots import as_root, follow_root
 
 _STIFFNESS = 8.0  # of the spring, against the likelihood's 1
@@ -72,10 +72,8 @@ def root_limit(
     likelihood: Likelihood, quantity: Quantity, z: Array, modify: bool
 ) -> tuple[Array, Array]:
     """The linked quantity at which the root is -z, and whether that is the modified root."""
-    information, anchor = (
-        likelihood.information(),
-        _anchor(*lax.stop_gradient((likelihood, quantity))),
-    )
+    information = likelihood.information()
+    anchor = _anchor(*lax.stop_gradient((likelihood, quantity)))
     estimate = quantity.linked(likelihood.distribution(likelihood.origin))
     centre, error = _estimate_and_error(
         *lax.stop_gradient((likelihood, quantity, anchor, information))
@@ -83,7 +81,7 @@ def root_limit(
     best = _best(likelihood, information) if modify else None
     peak = likelihood.total(likelihood.origin)
     profile = _Profile(likelihood, quantity, anchor, estimate, centre, error, peak, best)
-    varies = jnp.isfinite(centre) & (error > 0)
+    varies = jnp.isfinite(centre) & (error != 0)
     frozen, frozen_z = lax.stop_gradient((profile, z))
 
     def attempt(before: tuple[Array, Array, Array], is_modified: Array) -> tuple[Any, None]:
@@ -120,7 +118,7 @@ def _estimate_and_error(
     def linked(x: Array) -> Array:
         return quantity.linked(likelihood.distribution(x))
 
-    value, slopes = linked(x), jax.jacfwd(linked)(x)
+    value, slopes = value_and_slopes(linked, x)
     slopes = jnp.where(jnp.isinf(value), 0.0, slopes)
     variance = jnp.sum(slopes * jnp.linalg.solve(information, slopes))
     return value, jnp.sqrt(guard(variance > 0, variance))
@@ -211,9 +209,7 @@ def _best(likelihood: Likelihood, information: Array) -> _Best:
 
 def _canonical(likelihood: Likelihood, x: Array, directions: Any) -> tuple[Array, Array]:
     """The canonical parameter, and a row of its slopes for each coordinate."""
-    slopes, value = jax.jacfwd(lambda x: (likelihood.canonical(x, directions),) * 2, has_aux=True)(
-        x
-    )
+    value, slopes = value_and_slopes(lambda x: likelihood.canonical(x, directions), x)
     return value, slopes.T
 
 

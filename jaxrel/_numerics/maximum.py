@@ -1,7 +1,7 @@
 """The one maximiser: Newton's method in a trust region, which tells a peak from an edge."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +10,9 @@ from jax import Array, lax
 from jaxrel._numerics.lanes import any_lane
 from jaxrel._numerics.roots import as_root
 
-_MAX_STEPS = 400  # a Gompertz valley, with failures 1% apart, takes about 100
+T = TypeVar("T")
+
+_MAX_STEPS = 400  # a long curved valley, such as a steep Gompertz's, needs many short steps
 _FIRST_RADIUS, _MAX_RADIUS = 2.0, 32.0
 # Toward a bound that is never reached the gains shrink but the steps do not: they stay near 1, and
 # above 1/40 even for a double exponential. At a peak they vanish.
@@ -38,14 +40,15 @@ class _Climb(NamedTuple):
     steps: Array
 
 
+def value_and_slopes(function: Callable[[Array], T], x: Array) -> tuple[T, T]:
+    """A function of a short vector, and its derivatives along a trailing axis."""
+    slopes, value = jax.jacfwd(lambda x: (function(x),) * 2, has_aux=True)(x)
+    return value, slopes
+
+
 def derivatives(function: Callable[[Array], Array], x: Array) -> tuple[Array, Array, Array]:
-    """A function of a short vector, with its first two derivatives along trailing axes."""
-
-    def first(x: Array) -> tuple[Array, tuple[Array, Array]]:
-        gradient, value = jax.jacfwd(lambda x: (function(x),) * 2, has_aux=True)(x)
-        return gradient, (value, gradient)
-
-    hessian, (value, gradient) = jax.jacfwd(first, has_aux=True)(x)
+    """The value, gradient and Hessian."""
+    (value, gradient), (_, hessian) = value_and_slopes(lambda x: value_and_slopes(function, x), x)
     return value, gradient, hessian
 
 

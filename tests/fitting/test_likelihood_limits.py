@@ -54,6 +54,16 @@ def test_the_roots(method):
     assert not np.any(found[2:])
 
 
+def test_when_failures_end_the_test_the_modified_root_is_nearly_exact():
+    """An estimate from the units' own terms would take the 15 removals as independent."""
+    data, levels = (
+        rel.LifeData.type2([112.0, 187.0, 240.0, 331.0, 365.0], 20),
+        np.array([0.05, 0.95]),
+    )
+    found = rel.fit(rel.Weibull, data).confidence().life(0.5).upper(levels)
+    close(rel.LocationScale(rel.Weibull).posterior(data).life(0.5).cdf(found), levels, 0, 0.01)
+
+
 def test_reliability_and_life_agree():
     confidence = rel.fit(rel.Weibull, DATA).confidence("profile")
     life = confidence.life(0.1).details(LEVELS).lower

@@ -7,7 +7,6 @@ import math
 from collections.abc import Callable
 from typing import ClassVar
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -15,14 +14,15 @@ from jaxrel._distributions.location_scale import StandardisedFamily
 from jaxrel._distributions.standard_laws import LOGISTIC, StandardLaw
 from jaxrel._models.location_scale.joint import Joint, Slices
 from jaxrel._models.location_scale.rules import Rule
-from jaxrel._numerics.elementary import log_expm1, softplus
+from jaxrel._numerics.elementary import log_expm1
 from jaxrel._numerics.lanes import masked
-from jaxrel._numerics.logarithm import log, log1p
+from jaxrel._numerics.logarithm import log
 from jaxrel._numerics.roots import find_root
 from jaxrel._pytree import Node, static
 
 
-def _log_max() -> float:
+def log_max() -> float:
+    """The log of the largest float."""
     return math.log(jnp.finfo(jnp.result_type(float)).max)
 
 
@@ -60,7 +60,7 @@ class Quantity(Node):
 
     def reach(self) -> tuple[float, float]:
         """The coordinates beyond which the CDF is taken as level."""
-        return -0.8 * _log_max(), 0.8 * _log_max()
+        return -0.8 * log_max(), 0.8 * log_max()
 
     def at(self, s: Array, v: Array) -> Array:
         """The coordinate at a point."""
@@ -77,7 +77,7 @@ class Quantity(Node):
     def standardised(self, t: Array) -> Array:
         """a. A time at or before birth gets one so low that no z brings it into view."""
         is_late = (t > 0) | (not self.estimate._is_log)
-        standardise, far = type(self.estimate)._standardise, -math.exp(_log_max() / 2.2)
+        standardise, far = type(self.estimate)._standardise, -math.exp(log_max() / 2.2)
         return masked(is_late, standardise, self.estimate, t, otherwise=far)
 
 
@@ -235,7 +235,7 @@ class LineFamilyVariation(Event):
     is_exact = is_linear = True
 
     def reach(self) -> tuple[float, float]:
-        return -math.exp(_log_max() / 4), math.exp(_log_max() / 4)
+        return -math.exp(log_max() / 4), math.exp(log_max() / 4)
 
     def value(self, x: Array) -> Array:
         sd = math.sqrt(self.law.cumulants[1])
@@ -267,7 +267,7 @@ class Hazard(Event):
         return -log(sigma) - (log(self.t) if self.estimate._is_log else 0.0)
 
     def reach(self) -> tuple[float, float]:
-        return -math.exp(_log_max() / 8), math.exp(_log_max() / 8)
+        return -math.exp(log_max() / 8), math.exp(log_max() / 8)
 
     def log_value(self, x: Array) -> Array:
         return x + self._log_unit
@@ -286,109 +286,3 @@ class Hazard(Event):
 
     def edge(self, x: Array) -> tuple[Array, float] | None:
         return (x, 1.0) if self.law is LOGISTIC else None  # its hazard is under 1/σ
-
-
-class Probability(Quantity):
-    """A quantity whose coordinate is its log odds."""
-
-    def range(self) -> tuple[Array, Array]:
-        return jnp.zeros(()), jnp.ones(())
-
-    def value(self, x: Array) -> Array:
-        return jax.nn.sigmoid(x)
-
-    def log_value(self, x: Array) -> Array:
-        return -softplus(-x)
-
-    def position(self, value: Array) -> Array:
-        return log(value) - log1p(-value)
-
-
-class Complement(Probability):
-    """One less another probability."""
-
-    other: Probability
-
-    @property
-    def is_exact(self) -> bool:  # type: ignore[override]
-        return self.other.is_exact
-
-    @property
-    def is_of_pivots(self) -> bool:  # type: ignore[override]
-        return self.other.is_of_pivots
-
-    def reach(self) -> tuple[float, float]:
-        least, greatest = self.other.reach()
-        return -greatest, -least
-
-    def at(self, s: Array, v: Array) -> Array:
-        return -self.other.at(s, v)
-
-    def cdf(self, joint: Joint) -> Callable[[Array], Array]:
-        other = self.other.cdf(joint)
-        return lambda x: 1 - other(-x)
-
-
-class Reliability(Probability, Event):
-    """R(t)."""
-
-    t: Array
-
-    is_exact = is_linear = True
-
-    def at(self, s: Array, v: Array) -> Array:
-        w = self.law.capped(jnp.exp(s) * self.standardised(self.t) - v)
-        return -self.law.cumulative(w) - self.law.log_cdf(w)
-
-    def bounds(self, x: Array, s: Array) -> Array:
-        return (jnp.exp(s) * self.standardised(self.t) - self.law.inverse(softplus(-x)))[None]
-
-
-class Within(Probability, Event):
-    """P(lower < T < upper). It exceeds a value only if σ is small enough, and μ between bounds."""
-
-    lower: Array
-    upper: Array
-
-    at_once = 64
-
-    def reach(self) -> tuple[float, float]:
-        return -0.4 * _log_max(), 0.4 * _log_max()
-
-    def at(self, s: Array, v: Array) -> Array:
-        z = jnp.exp(s)
-        ends = (z * self.standardised(end) - v for end in (self.lower, self.upper))
-        return self.law.log_odds_within(*ends)
-
-    @property
-    def _length(self) -> Array:
-        return self.standardised(self.upper) - self.standardised(self.lower)
-
-    def _log_odds(self, length: Array, shift: Array | float) -> Array:
-        """Of a window that is shifted from the best place for its length."""
-        start = self.law.best_window(length) + shift
-        return self.law.log_odds_within(start, start + length)
-
-    def edge(self, x: Array) -> tuple[Array, float]:
-        # A shorter window's mass is lost in rounding, and the z that it needs has no weight.
-        x = jnp.maximum(x, 0.7 * math.log(jnp.finfo(x.dtype).eps))
-        start = log(softplus(x)) + 1
-        return find_root(lambda y: self._log_odds(jnp.exp(y), 0.0) - x, start) - log(
-            self._length
-        ), 1.0
-
-    def bounds(self, x: Array, s: Array) -> Array:
-        z, sides, eps = jnp.exp(s), jnp.array([[1.0], [-1.0]]), jnp.finfo(x.dtype).eps
-        length = jnp.maximum(z * self._length, eps**0.7)
-        best = self._log_odds(length, 0.0)
-        drop = jnp.maximum(best - x, eps**0.75 * (1 + jnp.abs(best)))
-
-        def excess(y: Array) -> Array:
-            fall = best - self._log_odds(length, sides * jnp.exp(y))
-            return log(jnp.maximum(fall / drop, eps))
-
-        shift = sides * jnp.exp(find_root(excess, log(drop) / 2, scale=eps**-0.1))
-        return z * self.standardised(self.lower) - self.law.best_window(length) - shift
-
-    def given(self, below: Array) -> Array:
-        return 1 - below[1] + below[0]

@@ -11,7 +11,7 @@ from jaxrel._errors import DataError, checked, require_valid
 from jaxrel._fitting import quantities as fitted
 from jaxrel._inference.marginal import Marginal
 from jaxrel._inference.named import NamedParameters
-from jaxrel._models.location_scale import quantities
+from jaxrel._models.location_scale import probabilities, quantities
 from jaxrel._models.location_scale.marginal import PivotalMarginal
 from jaxrel._models.location_scale.prediction import FutureFailure, LaterFailure
 from jaxrel._models.location_scale.stress_strength import ExceedsKnown, ExceedsSample
@@ -35,13 +35,13 @@ class Questions(Node, NamedParameters[Answer], Generic[Answer]):
     def reliability(self, t: Numbers) -> Answer:
         """The probability of surviving past `t`."""
         t = REAL.check("t", t)
-        return self._answer(quantities.Reliability(self._estimate, t), fitted.Reliability(t))
+        return self._answer(probabilities.Reliability(self._estimate, t), fitted.Reliability(t))
 
     @checked
     def cdf(self, t: Numbers) -> Answer:
         """The probability of failing by `t`; for repair times, the maintainability."""
         t, estimate = REAL.check("t", t), self._estimate
-        complement = quantities.Complement(estimate, quantities.Reliability(estimate, t))
+        complement = probabilities.Complement(estimate, probabilities.Reliability(estimate, t))
         return self._answer(complement, fitted.Unreliability(t))
 
     @checked
@@ -76,7 +76,7 @@ class Questions(Node, NamedParameters[Answer], Generic[Answer]):
     def within(self, lower: Numbers, upper: Numbers) -> Answer:
         """P(lower < T < upper): two-sided reliability."""
         ends = check_ends(self._age("lower", lower), upper)
-        return self._answer(quantities.Within(self._estimate, *ends), fitted.Within(*ends))
+        return self._answer(probabilities.Within(self._estimate, *ends), fitted.Within(*ends))
 
     def exceeds(self, other: Self | StandardisedFamily) -> Answer:
         """P(T > T′): the reliability of this strength under the stress `other`.
@@ -88,7 +88,7 @@ class Questions(Node, NamedParameters[Answer], Generic[Answer]):
     def stays_below(self, other: Self | StandardisedFamily) -> Answer:
         """P(T < T′): the reliability of the strength `other` under this stress."""
         return self._compare(
-            quantities.Complement(self._estimate, self._exceeding(other)), other, -1.0
+            probabilities.Complement(self._estimate, self._exceeding(other)), other, -1.0
         )
 
     @checked
@@ -137,7 +137,7 @@ class Questions(Node, NamedParameters[Answer], Generic[Answer]):
     def _age(self, name: str, t: Numbers) -> Array:
         return (POSITIVE if self._estimate._is_log else REAL).check(name, t)
 
-    def _exceeding(self, other: Any) -> quantities.Probability:
+    def _exceeding(self, other: Any) -> probabilities.Probability:
         family = type(self._estimate)
         if type(other) is family:
             return ExceedsKnown(self._estimate, other)

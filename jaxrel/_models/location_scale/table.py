@@ -13,7 +13,6 @@ from jax import Array, lax
 
 from jaxrel._data.life_data import LifeData
 from jaxrel._distributions.location_scale import StandardisedFamily
-from jaxrel._distributions.standard_laws import StandardLaw
 from jaxrel._models.location_scale.joint import Joint, Slices, envelope
 from jaxrel._models.location_scale.rules import DEPTH
 from jaxrel._numerics.interpolation import chebyshev, chebyshev_nodes, chebyshev_terms, harmonics
@@ -31,15 +30,15 @@ _AT_ONCE = 2**20  # terms of the likelihood in memory together
 
 
 class _Rows(Node):
-    law: StandardLaw = static()
+    family: type[StandardisedFamily] = static()
     a: Array
     failed: Array
     removed: Array
 
     def log_product(self, z: Array, v: Array) -> Array:
         w = z * self.a - v[..., None]
-        survivors = weighted_sum(self.law.cumulative(w), self.removed)
-        return weighted_sum(self.law.log_density(w), self.failed) - survivors
+        survivors = weighted_sum(self.family._law.cumulative(w), self.removed)
+        return weighted_sum(self.family._law.log_density(w), self.failed) - survivors
 
     def mode(self, z: Array) -> Array:
         frozen, z = lax.stop_gradient((self, z))
@@ -94,7 +93,7 @@ class TabulatedJoint(Joint):
         # A unit withdrawn at birth counts for nothing.
         usable = data._occupied & ((data.time > 0) | (not estimate._is_log))
         a = masked(usable, type(estimate)._standardise, estimate, data.time, otherwise=0.0)
-        rows = _Rows(estimate._law, a, data.failed, jnp.where(usable, data.removed, 0.0))
+        rows = _Rows(type(estimate), a, data.failed, jnp.where(usable, data.removed, 0.0))
         order = data._failures - 1
         a = lax.stop_gradient(jnp.where(usable, a, jnp.nan))
         offset = 1 / (jnp.nanmax(a) - jnp.nanmin(a))

@@ -1,0 +1,120 @@
+"""The questions whose answer is a probability. Their coordinate is its log odds."""
+
+import math
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxrel._models.location_scale.joint import Joint
+from jaxrel._models.location_scale.quantities import Event, Quantity, log_max
+from jaxrel._numerics.elementary import softplus
+from jaxrel._numerics.logarithm import log, log1p
+from jaxrel._numerics.roots import find_root
+
+
+class Probability(Quantity):
+    """A quantity from 0 to 1."""
+
+    def range(self) -> tuple[Array, Array]:
+        return jnp.zeros(()), jnp.ones(())
+
+    def value(self, x: Array) -> Array:
+        return jax.nn.sigmoid(x)
+
+    def log_value(self, x: Array) -> Array:
+        return -softplus(-x)
+
+    def position(self, value: Array) -> Array:
+        return log(value) - log1p(-value)
+
+
+class Complement(Probability):
+    """One less another probability."""
+
+    other: Probability
+
+    @property
+    def is_exact(self) -> bool:  # type: ignore[override]
+        return self.other.is_exact
+
+    @property
+    def is_of_pivots(self) -> bool:  # type: ignore[override]
+        return self.other.is_of_pivots
+
+    def reach(self) -> tuple[float, float]:
+        least, greatest = self.other.reach()
+        return -greatest, -least
+
+    def at(self, s: Array, v: Array) -> Array:
+        return -self.other.at(s, v)
+
+    def cdf(self, joint: Joint) -> Callable[[Array], Array]:
+        other = self.other.cdf(joint)
+        return lambda x: 1 - other(-x)
+
+
+class Reliability(Probability, Event):
+    """R(t)."""
+
+    t: Array
+
+    is_exact = is_linear = True
+
+    def at(self, s: Array, v: Array) -> Array:
+        w = self.law.capped(jnp.exp(s) * self.standardised(self.t) - v)
+        return -self.law.cumulative(w) - self.law.log_cdf(w)
+
+    def bounds(self, x: Array, s: Array) -> Array:
+        return (jnp.exp(s) * self.standardised(self.t) - self.law.inverse(softplus(-x)))[None]
+
+
+class Within(Probability, Event):
+    """P(lower < T < upper). It exceeds a value only if σ is small enough, and μ between bounds."""
+
+    lower: Array
+    upper: Array
+
+    at_once = 64
+
+    def reach(self) -> tuple[float, float]:
+        return -0.4 * log_max(), 0.4 * log_max()
+
+    def at(self, s: Array, v: Array) -> Array:
+        z = jnp.exp(s)
+        ends = (z * self.standardised(end) - v for end in (self.lower, self.upper))
+        return self.law.log_odds_within(*ends)
+
+    @property
+    def _length(self) -> Array:
+        return self.standardised(self.upper) - self.standardised(self.lower)
+
+    def _log_odds(self, length: Array, shift: Array | float) -> Array:
+        """Of a window that is shifted from the best place for its length."""
+        start = self.law.best_window(length) + shift
+        return self.law.log_odds_within(start, start + length)
+
+    def edge(self, x: Array) -> tuple[Array, float]:
+        # A shorter window's mass is lost in rounding, and the z that it needs has no weight.
+        x = jnp.maximum(x, 0.7 * math.log(jnp.finfo(x.dtype).eps))
+        start = log(softplus(x)) + 1
+        return find_root(lambda y: self._log_odds(jnp.exp(y), 0.0) - x, start) - log(
+            self._length
+        ), 1.0
+
+    def bounds(self, x: Array, s: Array) -> Array:
+        z, sides, eps = jnp.exp(s), jnp.array([[1.0], [-1.0]]), jnp.finfo(x.dtype).eps
+        length = jnp.maximum(z * self._length, eps**0.7)
+        best = self._log_odds(length, 0.0)
+        drop = jnp.maximum(best - x, eps**0.75 * (1 + jnp.abs(best)))
+
+        def excess(y: Array) -> Array:
+            fall = best - self._log_odds(length, sides * jnp.exp(y))
+            return log(jnp.maximum(fall / drop, eps))
+
+        shift = sides * jnp.exp(find_root(excess, log(drop) / 2, scale=eps**-0.1))
+        return z * self.standardised(self.lower) - self.law.best_window(length) - shift
+
+    def given(self, below: Array) -> Array:
+        return 1 - below[1] + below[0]
