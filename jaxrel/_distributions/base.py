@@ -33,6 +33,7 @@ _DERIVED = (
     "_log_hazard_formula",
     "_log_cdf_formula",
     "_log_prob_formula",
+    "_reciprocal_mean",
     "_scaled",
     "_power",
     "_has_constant_hazard",
@@ -223,6 +224,10 @@ class Distribution(Parametrised):
 
     def _log_prob_formula(self, t: Array) -> Array:
         return self._log_hazard_formula(t) - self._cumulative_formula(t)
+
+    def _reciprocal_mean(self) -> Array | None:
+        """1/mean, continued smoothly below 0 where the mean is infinite; None if it never is."""
+        return None
 
     def _scaled(self, factor: Array) -> "Distribution | None":
         """The family's own member whose hazard is `factor` times this one's, if it has one."""

@@ -7,7 +7,7 @@ from jaxrel._distributions.base import Distribution
 from jaxrel._distributions.location_scale import log_quotient, power_at_zero
 from jaxrel._numerics.elementary import cloglog, inverse_cloglog, log_expm1, softplus
 from jaxrel._numerics.lanes import branch, masked
-from jaxrel._numerics.log_gamma import log_gamma_slope
+from jaxrel._numerics.log_gamma import log_gamma_slope, reciprocal_gamma
 from jaxrel._numerics.logarithm import log
 from jaxrel._parameters import positive
 
@@ -30,6 +30,10 @@ class BurrXII(Distribution):
             return scale * jnp.exp(lax.lgamma(1 + 1 / c) - log_gamma_slope(k, -1 / c) / c)
 
         return masked(self.c * self.k > 1, finite, self.c, self.k, self.scale, otherwise=jnp.inf)
+
+    def _reciprocal_mean(self) -> Array:
+        log_factor = lax.lgamma(self.k) - lax.lgamma(1 + 1 / self.c)
+        return reciprocal_gamma(self.k - 1 / self.c, log_factor) / self.scale
 
     def _log_power(self, t: Array) -> Array:
         return self.c * log_quotient(t, self.scale)

@@ -6,14 +6,15 @@ from typing import ClassVar, Self, TypeGuard
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxrel._distributions.base import Distribution
-from jaxrel._distributions.standard_laws import Formula, StandardLaw
+from jaxrel._distributions.standard_laws import LOGISTIC, Formula, StandardLaw
 from jaxrel._errors import DataError, answer, checked, require_type
 from jaxrel._numerics.elementary import expm1
 from jaxrel._numerics.lanes import branch, masked
+from jaxrel._numerics.log_gamma import reciprocal_gamma
 from jaxrel._numerics.logarithm import log
 from jaxrel._parameters import positive, real, require_broadcast
 from jaxrel._pytree import batch_shape
@@ -44,6 +45,13 @@ class StandardisedFamily(Distribution):
         (mu, sigma), (other_mu, other_sigma) = self._location_scale, other._location_scale
         log_odds = self._law.log_odds_of_exceeding(mu - other_mu, sigma, other_sigma)
         return answer(jax.nn.sigmoid(log_odds), self, other)
+
+    def _reciprocal_mean(self) -> Array | None:
+        if not self._is_log or self._law.moment_bound == math.inf:
+            return None
+        # E e^(σW) is Γ(1 - σ), times Γ(1 + σ) for the logistic.
+        mu, sigma = self._location_scale
+        return reciprocal_gamma(1 - sigma, -mu - (self._law is LOGISTIC) * lax.lgamma(1 + sigma))
 
     def _require_standard(self) -> None:
         if not is_standardised(type(self)):

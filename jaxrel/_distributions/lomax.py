@@ -28,5 +28,8 @@ class Lomax(Distribution):
     def _log_hazard_formula(self, t: Array) -> Array:
         return log(self.shape) - log(self.scale + t)
 
+    def _reciprocal_mean(self) -> Array:
+        return (self.shape - 1) / self.scale
+
     def _scaled(self, factor: Array) -> Distribution:
         return self._replace(shape=self.shape * factor)

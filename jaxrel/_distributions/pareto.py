@@ -35,5 +35,8 @@ class Pareto(Distribution):
     def _log_hazard_formula(self, t: Array) -> Array:
         return log(self.shape) - log(t)
 
+    def _reciprocal_mean(self) -> Array:
+        return (1 - 1 / self.shape) / self.minimum
+
     def _scaled(self, factor: Array) -> Distribution:
         return self._replace(shape=self.shape * factor)

@@ -30,7 +30,7 @@ Formula = Callable[[Array], Array]
 
 _ZETA_3 = 1.2020569031595942
 # A trapezoid rule for E g(W). The extreme value density is analytic within π/2 of the real line,
-# so a spacing of 0.4 leaves exp(-π²/0.4) = 2e-11.
+# so a spacing of 0.4 leaves about 1e-9.
 _CONVOLUTION_SPACING = 0.4
 _CONVOLUTION_REACH = 50.0
 
@@ -89,13 +89,16 @@ class StandardLaw(NamedTuple):
         start = jnp.where(c < -1, -jnp.sqrt(jnp.abs(2 * c + 1.8)), jnp.exp(c) - 0.8)
         return find_root(lambda w: self.log_hazard(w) - c, start, jnp.maximum(jnp.abs(start), 1))
 
-    def log_odds_within(self, lower: Array, upper: Array) -> Array:
-        """The log odds that lower < W < upper."""
-        ends = self.capped(jnp.stack(jnp.broadcast_arrays(lower, upper)))
-        below, above = self.log_cdf(ends), -self.cumulative(ends)
+    def log_odds_within(self, lower: Array, length: Array) -> Array:
+        """The log odds that lower < W < lower + length."""
+        ends = self.capped(jnp.stack(jnp.broadcast_arrays(lower, lower + length)))
+        below, above, limits = self.log_cdf(ends), -self.cumulative(ends), jnp.finfo(ends.dtype)
         larger, smaller = jnp.where(lower > 0, above, below[::-1])
-        gap = jnp.minimum(smaller - larger, -(jnp.finfo(ends.dtype).tiny ** 0.4))
-        return larger + log_complement(gap) - jnp.logaddexp(below[0], above[1])
+        gap = jnp.minimum(smaller - larger, -(limits.tiny**0.4))
+        # Where the two tails cancel, the density is as good as constant.
+        narrow = self.log_density(ends.mean(axis=0)) + log(length)
+        inside = jnp.where(gap > -(limits.eps ** (1 / 3)), narrow, larger + log_complement(gap))
+        return inside - jnp.logaddexp(below[0], above[1])
 
     def best_window(self, length: Array) -> Array:
         """The start of the window of this length that holds the most."""
@@ -110,11 +113,21 @@ class StandardLaw(NamedTuple):
         is_wider = sigma > other
         wide, narrow = jnp.where(is_wider, sigma, other), jnp.where(is_wider, other, sigma)
         side = jnp.where(is_wider, 1.0, -1.0)
-        w = jnp.arange(-_CONVOLUTION_REACH, _CONVOLUTION_REACH, _CONVOLUTION_SPACING, dtype=float)
-        bound = (narrow / wide)[..., None] * w - (side * margin / wide)[..., None]
-        bound = jnp.minimum(bound, 0.9 * math.log(jnp.finfo(bound.dtype).max))
-        above = logsumexp(self.log_density(w) - self.cumulative(bound), axis=-1)
-        return side * (above - logsumexp(self.log_density(w) + self.log_cdf(bound), axis=-1))
+        ratio, shift = (narrow / wide)[..., None], (side * margin / wide)[..., None]
+        grid = jnp.arange(
+            -_CONVOLUTION_REACH, _CONVOLUTION_REACH, _CONVOLUTION_SPACING, dtype=float
+        )
+        # Against a doubly exponential tail, the mass lies far out in the other's exponential one.
+        to_above, to_below = lax.stop_gradient(
+            (jnp.minimum(shift - log(ratio), 0) / ratio, jnp.maximum(shift + log(ratio), 0) / ratio)
+        )
+        w = grid + to_above * (self is SMALLEST_EXTREME)
+        hazards = self.cumulative(self.capped(ratio * w - shift))
+        above = logsumexp(self.log_density(w) - hazards, axis=-1)
+        w = grid + to_below * (self is LARGEST_EXTREME)
+        return side * (
+            above - logsumexp(self.log_density(w) + self.log_cdf(ratio * w - shift), axis=-1)
+        )
 
 
 SMALLEST_EXTREME = StandardLaw(

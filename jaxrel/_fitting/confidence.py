@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxrel._data.life_data import Censoring
 from jaxrel._distributions.base import Distribution, check_ends
@@ -58,8 +58,16 @@ class LikelihoodLimits(Limits):
         z = jnp.where(below < above, -1, 1) * normal_inverse_log_tail(
             log(jnp.minimum(below, above))
         )
-        quantity = self._quantity.for_wald() if self._method == "wald" else self._quantity
         likelihood = self._likelihood.contents
+        like, asked = likelihood.chart.origin, self._quantity
+        quantity = asked.for_wald() if self._method == "wald" else asked.for_roots(like)
+        if quantity.may_be_infinite:
+            message = (
+                "the estimate is infinite, so these limits do not exist; "
+                'for a built-in family, method="modified" gives a lower one'
+            )
+            is_infinite = jnp.isinf(quantity.linked(lax.stop_gradient(like)))
+            z = require(~is_infinite, Status.NO_ESTIMATE, message).mark(z)
 
         def solve(it: Bundle, quantity: quantities.Quantity, z: Array) -> tuple[Array, Array]:
             if self._method == "wald":
@@ -69,10 +77,6 @@ class LikelihoodLimits(Limits):
             return root_limit(it.contents, quantity, z, self._method == "modified" and has_units)
 
         linked, is_modified = each_lane(solve, self._likelihood, quantity, z)
-        if self._method == "wald" and quantity.may_be_infinite:
-            message = 'the estimate is infinite, so it has no Wald limits; use method="modified"'
-            linked = require(~jnp.isinf(linked), Status.NO_ESTIMATE, message).mark(linked)
-        like = likelihood.chart.origin
         value = quantity.link(like).inverse(linked)
         return quantity.confined(value, like), ~is_modified & (self._method == "modified")
 

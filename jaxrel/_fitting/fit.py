@@ -202,8 +202,9 @@ def _maximise(
     verdict &= require(
         ~is_edge & (~is_peak | _is_in_range(found, fixed)),
         Status.NO_MAXIMUM,
-        f"no maximum: the likelihood is level, or still rising at the edge of the {family.__name__} "
-        f"family or of floating point ({toward}); use a simpler family, or {advice}",
+        f"no maximum: the likelihood is level, or still rising at the edge of the "
+        f"{family.__name__} family or of floating point ({toward}); "
+        f"use a simpler family, or {advice}",
         **{f"{name}_": getattr(found, name) for name in names},
     )
     message = f"the search for the maximum did not converge; {advice}"

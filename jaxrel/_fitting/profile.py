@@ -21,7 +21,7 @@ from jaxrel._numerics.maximum import climb, derivatives, value_and_slopes
 from jaxrel._numerics.roots import as_root, follow_root
 
 _STIFFNESS = 8.0  # of the spring, against the likelihood's 1
-_LADDER = (0.25, 0.5, 1.0, 2.0, 4.0)  # steps along each axis, in search of a finite quantity
+_HARDEST_PULL = 1e8  # a g that this target cannot move has met the limits of floating point
 
 
 class _Profile(NamedTuple):
@@ -29,9 +29,8 @@ class _Profile(NamedTuple):
 
     likelihood: Likelihood
     quantity: Quantity
-    anchor: Array  # the maximum, or a point near it if the quantity is infinite there
     estimate: Array
-    centre: Array
+    centre: Array  # the estimate, held constant
     error: Array
     peak: Array  # the log-likelihood at the maximum
     best: "_Best | None"  # None if r* is not wanted
@@ -57,14 +56,13 @@ class _Rest(NamedTuple):
     x: Array
     u: Array
     is_peak: Array
-    is_settled: Array  # at a peak, or at an edge of the family
+    is_settled: Array  # at the root, and at a peak or an edge of the family
+    is_beyond: Array  # out of reach, with the root further still
 
 
 def wald_limit(likelihood: Likelihood, quantity: Quantity, z: Array) -> Array:
     """The linked estimate plus z standard errors."""
-    estimate, error = _estimate_and_error(
-        likelihood, quantity, likelihood.origin, likelihood.information()
-    )
+    estimate, error = _estimate_and_error(likelihood, quantity, likelihood.information())
     return estimate + z * error
 
 
@@ -73,14 +71,11 @@ def root_limit(
 ) -> tuple[Array, Array]:
     """The linked quantity at which the root is -z, and whether that is the modified root."""
     information = likelihood.information()
-    anchor = _anchor(*lax.stop_gradient((likelihood, quantity)))
-    estimate = quantity.linked(likelihood.distribution(likelihood.origin))
-    centre, error = _estimate_and_error(
-        *lax.stop_gradient((likelihood, quantity, anchor, information))
-    )
+    estimate, error = _estimate_and_error(likelihood, quantity, information)
+    centre, error = lax.stop_gradient((estimate, error))
     best = _best(likelihood, information) if modify else None
     peak = likelihood.total(likelihood.origin)
-    profile = _Profile(likelihood, quantity, anchor, estimate, centre, error, peak, best)
+    profile = _Profile(likelihood, quantity, estimate, centre, error, peak, best)
     varies = jnp.isfinite(centre) & (error != 0)
     frozen, frozen_z = lax.stop_gradient((profile, z))
 
@@ -89,7 +84,7 @@ def root_limit(
         found = *_search(frozen, jnp.where(wanted, frozen_z, jnp.nan), is_modified), is_modified
         return jax.tree.map(functools.partial(jnp.where, wanted), found, before), None
 
-    nothing = anchor, jnp.full_like(z, jnp.nan), jnp.asarray(modify)
+    nothing = likelihood.origin, jnp.full_like(z, jnp.nan), jnp.asarray(modify)
     x, u, is_modified = lax.scan(attempt, nothing, jnp.array([True, False][not modify :]))[0]
 
     def limit(profile: _Profile, z: Array) -> Array:
@@ -109,35 +104,19 @@ def root_limit(
         return profile.linked(as_root(equations, jnp.append(x, u))[:-1])
 
     value = masked(jnp.isfinite(u), limit, profile, z, otherwise=u)
-    return jnp.where(varies, value, guard(~varies, estimate)), is_modified
+    return jnp.where(varies, value, guard(~varies, estimate) + 0 * z), is_modified
 
 
 def _estimate_and_error(
-    likelihood: Likelihood, quantity: Quantity, x: Array, information: Array
+    likelihood: Likelihood, quantity: Quantity, information: Array
 ) -> tuple[Array, Array]:
     def linked(x: Array) -> Array:
         return quantity.linked(likelihood.distribution(x))
 
-    value, slopes = value_and_slopes(linked, x)
+    value, slopes = value_and_slopes(linked, likelihood.origin)
     slopes = jnp.where(jnp.isinf(value), 0.0, slopes)
     variance = jnp.sum(slopes * jnp.linalg.solve(information, slopes))
     return value, jnp.sqrt(guard(variance > 0, variance))
-
-
-def _anchor(likelihood: Likelihood, quantity: Quantity) -> Array:
-    """The likeliest point nearby at which the quantity is finite."""
-    if not quantity.may_be_infinite:
-        return likelihood.origin
-    axes = jnp.eye(len(likelihood.origin))
-    steps = [sign * length * axes for length in _LADDER for sign in (1, -1)]
-    points = jnp.concatenate([likelihood.origin[None], *steps])
-
-    def merit(x: Array) -> Array:
-        value = likelihood.total(x)
-        is_finite = jnp.isfinite(value + quantity.linked(likelihood.distribution(x)))
-        return jnp.where(is_finite, value, -jnp.inf)
-
-    return points[jnp.argmax(lax.map(merit, points))]
 
 
 def _gap(like: Array) -> float:
@@ -152,35 +131,34 @@ def _search(profile: _Profile, z: Array, is_modified: Array) -> tuple[Array, Arr
 
     def excess(u: Array, before: _Rest) -> tuple[Array, _Rest]:
         safe = jnp.where(jnp.abs(u) < gap, jnp.where(u < 0, -gap, gap), u)
-        safe = jnp.clip(safe, least, greatest)
-        start = jnp.where(before.is_peak, before.x, profile.anchor) + 0 * u
+        start = jnp.where(before.is_peak, before.x, 0.0) + 0 * u
         end = climb(_pulled, start, size, safe, profile)
-        root = _root(end.x, safe, profile, is_modified)
+        value, root = profile.linked(end.x), _root(end.x, safe, profile, is_modified)
         is_sound = (end.value > -jnp.inf) & (end.is_peak | ~is_modified)
         miss = jnp.where(is_sound, (u - safe) * _STIFFNESS / (_STIFFNESS + 1) - root - z, jnp.nan)
         # A search that closes on a jump in the profile has found no root.
         is_settled = (end.is_peak | end.is_edge) & (jnp.abs(miss) < 10 * gap)
-        return miss, _Rest(end.x, safe, end.is_peak, is_settled)
+        is_far = jnp.where(u < 0, value < least, value > greatest) | (jnp.abs(u) > _HARDEST_PULL)
+        is_beyond = is_far & (miss * u < 0)
+        return jnp.where(is_beyond, 0.0, miss), _Rest(
+            end.x, safe, end.is_peak, is_settled, is_beyond
+        )
 
-    first = _Rest(profile.anchor, z, jnp.asarray(False), jnp.asarray(False))
+    no = jnp.asarray(False)
+    first = _Rest(profile.likelihood.origin, z, no, no, no)
     u, rest, rose = follow_root(excess, jnp.arcsinh(z), first, tolerance=gap**3)
-    is_beyond, is_near = (u < least) | (u > greatest), jnp.abs(u) < gap
-    x = jnp.where(is_near, profile.anchor + (rest.x - profile.anchor) * u / rest.u, rest.x)
-    u = jnp.where(is_beyond, u * jnp.inf, jnp.where(rest.is_settled, u, jnp.nan))
+    x = jnp.where(jnp.abs(u) < gap, rest.x * u / rest.u, rest.x)
+    u = jnp.where(rest.is_beyond, u * jnp.inf, jnp.where(rest.is_settled, u, jnp.nan))
     return x, jnp.where(rose | ~is_modified, u, jnp.nan)
 
 
 def _reach(profile: _Profile) -> tuple[Array, Array]:
-    """The range of u that arithmetic can follow. A limit beyond it is the quantity's own bound."""
-    limits = jnp.finfo(profile.centre.dtype)
-    if not profile.quantity.link(profile.likelihood.distribution(profile.anchor)).is_logarithmic:
-        far = jnp.asarray(-math.log(limits.eps) / 2)
-        return -far, far
-    depth = math.log(limits.max) / 4
-    return (
-        profile.coordinate(jnp.minimum(profile.centre, 0.0) - depth),
-        profile.coordinate(jnp.maximum(profile.centre, 0.0) + depth),
-    )
+    """The range of g that arithmetic can follow. A limit beyond it is the quantity's own bound."""
+    link, centre = profile.quantity.link(profile.likelihood.chart.origin), profile.centre
+    limits = jnp.finfo(centre.dtype)
+    depth = math.log(limits.max) / 4 if link.is_logarithmic else profile.error / limits.eps**0.5
+    greatest = jnp.minimum(jnp.maximum(centre, 0.0) + depth, link.ceiling)
+    return jnp.minimum(centre, 0.0) - depth, greatest
 
 
 def _pulled(x: Array, u: Array, profile: _Profile) -> Array:

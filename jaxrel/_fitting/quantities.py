@@ -1,16 +1,17 @@
 """The questions, as smooth functions of a distribution that range over all the reals."""
 
+import math
 from collections.abc import Callable
 from typing import ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxrel._distributions.base import Distribution
 from jaxrel._distributions.location_scale import LogFamily, StandardisedFamily, is_standardised
 from jaxrel._numerics.elementary import cloglog, expm1
-from jaxrel._numerics.lanes import branch, saturating
+from jaxrel._numerics.lanes import branch, masked, saturating
 from jaxrel._numerics.logarithm import log, log1p
 from jaxrel._parameters import POSITIVE
 from jaxrel._pytree import Node, static
@@ -20,14 +21,15 @@ class Link(NamedTuple):
     """A scale on which a quantity is unbounded."""
 
     inverse: Callable[[Array], Array]  # rising
-    is_logarithmic: bool
+    is_logarithmic: bool = True
+    ceiling: float = math.inf  # from which on the quantity is infinite
 
 
 PLAIN = Link(lambda g: g, is_logarithmic=False)
-LOG = Link(lambda g: saturating(jnp.exp, g), is_logarithmic=True)
-LOGIT = Link(jax.nn.sigmoid, is_logarithmic=True)
-LOG_LOG = Link(lambda g: jnp.exp(-saturating(jnp.exp, -g)), is_logarithmic=True)
-COMPLEMENTARY_LOG_LOG = Link(lambda g: -expm1(-saturating(jnp.exp, g)), is_logarithmic=True)
+LOG = Link(lambda g: saturating(jnp.exp, g))
+LOGIT = Link(jax.nn.sigmoid)
+LOG_LOG = Link(lambda g: jnp.exp(-saturating(jnp.exp, -g)))
+COMPLEMENTARY_LOG_LOG = Link(lambda g: -expm1(-saturating(jnp.exp, g)))
 
 
 class Quantity(Node):
@@ -45,6 +47,10 @@ class Quantity(Node):
 
     def for_wald(self) -> "Quantity":
         """The same quantity on the scale that is usual for Wald limits."""
+        return self
+
+    def for_roots(self, like: Distribution) -> "Quantity":
+        """The same quantity on a scale that passes smoothly through an infinite value."""
         return self
 
     def confined(self, value: Array, like: Distribution) -> Array:
@@ -144,6 +150,28 @@ class MeanLife(_Lifetime):
             return distribution.mu + distribution._law.log_moment(distribution.sigma)
         return self._on_scale(distribution, distribution._mean_formula())
 
+    def for_roots(self, like: Distribution) -> Quantity:
+        if like._reciprocal_mean() is None:
+            return self
+        return _ReciprocalMean(10 * lax.stop_gradient(like)._inverse(jnp.ones(())))
+
+
+class _ReciprocalMean(_Lifetime):
+    """-asinh(unit/mean): logarithmic up to `unit`, and through 0 as the mean becomes infinite."""
+
+    unit: Array
+
+    def link(self, like: Distribution) -> Link:
+        def mean(g: Array) -> Array:
+            return masked(~(g >= 0), lambda g, c: -c / jnp.sinh(g), g, self.unit, otherwise=jnp.inf)
+
+        return Link(mean, ceiling=0.0)
+
+    def linked(self, distribution: Distribution) -> Array:
+        reciprocal = distribution._reciprocal_mean()
+        assert reciprocal is not None
+        return -jnp.arcsinh(self.unit * reciprocal)
+
 
 class Within(Quantity):
     """The probability of failing between two times."""
@@ -169,3 +197,22 @@ class Variation(Quantity):
     def linked(self, distribution: Distribution) -> Array:
         assert isinstance(distribution, StandardisedFamily)
         return log(distribution._variation(*distribution._location_scale))
+
+    def for_roots(self, like: Distribution) -> Quantity:
+        return _SmoothVariation()
+
+
+class _SmoothVariation(Quantity):
+    """By way of ln σ in a log family, and of -mean/σ on the line."""
+
+    def link(self, like: Distribution) -> Link:
+        assert isinstance(like, StandardisedFamily)
+        if like._is_log:
+            return Link(lambda g: saturating(like._variation, g, LOG.inverse(g)))
+        shift = like._law.cumulants[0]
+        return Link(lambda g: like._variation(-g - shift, jnp.ones_like(g)), False, ceiling=0.0)
+
+    def linked(self, distribution: Distribution) -> Array:
+        assert isinstance(distribution, StandardisedFamily)
+        mu, sigma = distribution._location_scale
+        return log(sigma) if distribution._is_log else -mu / sigma - distribution._law.cumulants[0]

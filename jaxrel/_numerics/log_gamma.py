@@ -54,3 +54,9 @@ def log_gamma_slope(a: Array, step: Array) -> Array:
     for coefficient in reversed([c for term in _STIRLING for c in (0.0, term)]):
         at_u, difference = at_u * u + coefficient, difference * v + at_u
     return leading - u * v * difference - recurrence
+
+
+def reciprocal_gamma(x: Array, log_factor: Array) -> Array:
+    """e^log_factor/Γ(x) for x > 0. Below, it goes on falling smoothly, and does not oscillate."""
+    tamed = jnp.where(x > 0, x, jnp.tanh(2 * x) / 2)
+    return x * jnp.exp(log_factor - lax.lgamma(1 + tamed))

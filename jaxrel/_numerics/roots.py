@@ -70,7 +70,7 @@ def follow_root(
         is_live = search.stride > 0
         value, changed = function(jnp.where(is_live, search.x, jnp.nan), state)
         slope = jnp.where(search.steps == 0, 1.0, (value - before) / (search.x - x))
-        rose &= ~(is_live & (slope < 0) & (jnp.abs(search.x - x) > tolerance**0.25))
+        rose &= ~(is_live & (value != 0) & (slope < 0) & (jnp.abs(search.x - x) > tolerance**0.25))
         state = jax.tree.map(functools.partial(jnp.where, is_live), changed, state)
         return _advance(search, value, slope, start, scale, tolerance), search.x, value, rose, state
 

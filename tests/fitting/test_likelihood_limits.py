@@ -71,6 +71,46 @@ def test_reliability_and_life_agree():
     close(reliability, [0.9] * 4 + [1], 1e-6)
 
 
+def test_a_steep_profile_is_followed_to_its_limit():
+    """Long before the failures, the upper limit on the hazard comes from a far smaller shape."""
+    time, failed, removed = [310, 350, 380, 400, 0, 0], [1, 1, 1, 0, 0, 0], [0, 0, 0, 17, 0, 0]
+    fit = rel.fit(rel.Weibull, rel.LifeData(time, failed, removed))
+    lower = fit.confidence("profile").reliability(np.full(5, 10.0)).lower(np.full(5, 0.99))[0]
+
+    def loss(shape):
+        law = stats.weibull_min(shape, 0, 10 * (-np.log(lower)) ** (-1 / shape))
+        return -law.logpdf(time[:3]).sum() - 17 * law.logsf(400)
+
+    held = optimize.minimize_scalar(loss, bounds=(0.1, 9), options={"xatol": 1e-9})
+    close(2 * (fit.log_likelihood + held.fun), stats.chi2(1).ppf(0.98), 1e-6)
+
+
+def test_the_parameters_and_the_variation():
+    fit = rel.fit(rel.Weibull, DATA)
+    confidence = fit.confidence("profile")
+    shapes = np.array(confidence.shape.interval(0.9))
+    held = rel.fit(rel.Weibull, DATA, {"shape": shapes}).log_likelihood
+    close(2 * (fit.log_likelihood - held), stats.chi2(1).ppf(0.9), 1e-7)
+    law = stats.weibull_min(shapes[::-1])
+    close(confidence.variation().interval(0.9), law.std() / law.mean(), 1e-7)
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        rel.Lomax(1.5, 2),
+        rel.Pareto(3, 2),
+        rel.BurrXII(2, 0.7, 3),
+        rel.Frechet(1.5, 2),
+        rel.LogLogistic(4, 2),
+    ],
+    ids=lambda law: type(law).__name__,
+)
+def test_the_reciprocal_mean_passes_through_zero(law):
+    close(law._reciprocal_mean(), 1 / law.mean_life())
+    assert jax.tree.map(lambda x: x / 5, law)._reciprocal_mean() < 0
+
+
 def test_wald():
     fit = rel.fit(rel.Weibull, DATA)
     confidence, z = fit.confidence("wald"), stats.norm.ppf([0.05, 0.95])

@@ -124,6 +124,7 @@ def test_moments_and_their_divergence():
     close(posterior.hazard([1e3, 1.01 * top * np.exp(critical)]).mean(), [expected, np.inf], 1e-7)
     assert posterior.life(0.1).mean() == np.inf
 
+    close(posterior.within(100.0, 400.0).estimate(losses.Entropy()), 0.18469, 1e-4)  # by quadrature
     inverse = over_shape(lambda shape, total: (1 - (300 / top) ** shape / total) ** -5)
     close(posterior.reliability(300.0).estimate(losses.Entropy()), 1 / inverse, 1e-8)
     close(
@@ -161,6 +162,8 @@ def test_the_noncentral_t_and_tolerance_factors():
     probs = np.array([1e-4, 0.05, 0.5, 0.99])
     found = stats.nct.cdf(rel.noncentral_t(df, shift).quantile(probs), df, shift)
     close(found, np.broadcast_to(probs, found.shape), rtol=0, atol=1e-8)
+    df = np.array([7, 3e3, 1e4, 1e6])
+    close(rel.noncentral_t(df, 2.0).mean(), stats.nct.mean(df, 2), 1e-8)
     n = np.array([2, 8, 300])
     expected = stats.nct.ppf(0.95, n - 1, stats.norm.ppf(0.99) * np.sqrt(n)) / np.sqrt(n)
     close(rel.tolerance_factor(n, 0.99, 0.95), expected, 1e-7)
@@ -199,6 +202,18 @@ def test_a_weibull_strength_under_a_known_stress():
         return special.gammaincc(5, total * np.exp(optimize.brentq(excess, -99, 200)))
 
     close(WEIBULL.posterior(DATA).exceeds(stress).cdf(value), over_shape(given), rtol=0, atol=1e-6)
+
+
+@pytest.mark.parametrize("family", [rel.Weibull, rel.Frechet])
+def test_exceeding_far_in_the_tails(family):
+    """With equal shapes the odds are the ratio of the scales, to the power of the shape."""
+    ratio = np.array([1e-12, 0.01, 0.9])
+    close(family(10.0, ratio).exceeds(family(10.0, 1.0)), 1 / (1 + ratio**-10), 1e-8)
+    expected = special.gamma(3) * ratio[:2] ** 10  # E E², for an exponential E
+    wide, narrow = (family(5.0, 1.0), family(10.0, 1 / ratio[:2]))
+    if family is rel.Frechet:
+        wide, narrow = family(10.0, ratio[:2]), family(5.0, 1.0)
+    close(wide.exceeds(narrow), expected, 1e-8)
 
 
 def test_several_future_samples():

@@ -34,9 +34,9 @@ def _knot_spacing() -> float:
 
 def solved_quantile(joint: Bundle, quantity: Quantity, below: Array, above: Array) -> Array:
     """The value with these probabilities, both positive, on either side."""
-    least = _eps() ** 0.55
-    message = f"the quadrature cannot resolve a tail of less than {least:.0e}; use a milder level"
-    resolved = require(~(jnp.minimum(below, above) < least), Status.NOT_CONVERGED, message)
+    floor = _eps() ** 0.55
+    message = f"the quadrature cannot resolve a tail of less than {floor:.0e}; use a milder level"
+    resolved = require(~(jnp.minimum(below, above) < floor), Status.NOT_CONVERGED, message)
     t = each_lane(
         lambda it, quantity, log_odds: quantiles.quantile(it.contents, quantity, log_odds),
         joint,
@@ -44,7 +44,9 @@ def solved_quantile(joint: Bundle, quantity: Quantity, below: Array, above: Arra
         resolved.mark(log(below / above)),
         at_once=quantity.at_once,
     )
-    return saturating(type(quantity).value, quantity, jnp.sinh(t))
+    (least, greatest), (first, last) = quantity.range(), map(math.asinh, quantity.reach())
+    value = saturating(type(quantity).value, quantity, jnp.sinh(t))
+    return jnp.where(t < first, least, jnp.where(t > last, greatest, value))
 
 
 class PivotalLimits(Limits):

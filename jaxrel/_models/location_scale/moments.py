@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.scipy.special import logsumexp
+from jax.typing import ArrayLike
 
 from jaxrel._inference.laws import soft_mean_about
 from jaxrel._models.location_scale.joint import Joint
@@ -14,8 +15,8 @@ from jaxrel._models.location_scale.quantities import Quantity
 from jaxrel._numerics.lanes import saturating
 from jaxrel._numerics.logarithm import log
 
-_S_NODES, _V_NODES = 200, 80
-_HIGHEST_S = 6.0
+_S_NODES, _V_NODES = 256, 80
+_HIGHEST_S = 9.0
 # Halving the spacing squares a trapezoid rule's error, so the result is far better than this.
 _HALF_RULE_ERROR = 1e-3
 
@@ -27,7 +28,7 @@ def soft_mean(joint: Joint, quantity: Quantity, power: Array, of_log: bool) -> A
     limits = jnp.finfo(power.dtype)
     unit = lax.stop_gradient(2 * lax.rsqrt(joint.order + 1))
     s, s_weights = _sinh_rule(1.6 * math.log(limits.eps), _HIGHEST_S, unit, _S_NODES)
-    far = math.log(limits.max) / 3
+    far = jnp.minimum(30 * unit + 100 * unit**2, math.log(limits.max) / 3)
     offsets, v_weights = _sinh_rule(-far, far, unit, _V_NODES)
     v, log_density = joint.log_density(s, offsets)
     log_weights = log(v_weights[:, None] * s_weights)
@@ -64,7 +65,9 @@ def soft_mean(joint: Joint, quantity: Quantity, power: Array, of_log: bool) -> A
     return soft_mean_about(y(quantity, jnp.zeros(()), jnp.zeros(())), power, expect, of_log=of_log)
 
 
-def _sinh_rule(least: float, greatest: float, unit: Array, count: int) -> tuple[Array, Array]:
+def _sinh_rule(
+    least: ArrayLike, greatest: ArrayLike, unit: Array, count: int
+) -> tuple[Array, Array]:
     first, last = jnp.arcsinh(least / unit), jnp.arcsinh(greatest / unit)
     tau = first + (last - first) * np.linspace(0, 1, count)
     return unit * jnp.sinh(tau), jnp.cosh(tau)

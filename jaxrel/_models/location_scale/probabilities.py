@@ -1,6 +1,5 @@
 """The questions whose answer is a probability. Their coordinate is its log odds."""
 
-import math
 from collections.abc import Callable
 
 import jax
@@ -83,8 +82,7 @@ class Within(Probability, Event):
 
     def at(self, s: Array, v: Array) -> Array:
         z = jnp.exp(s)
-        ends = (z * self.standardised(end) - v for end in (self.lower, self.upper))
-        return self.law.log_odds_within(*ends)
+        return self.law.log_odds_within(z * self.standardised(self.lower) - v, z * self._length)
 
     @property
     def _length(self) -> Array:
@@ -92,20 +90,15 @@ class Within(Probability, Event):
 
     def _log_odds(self, length: Array, shift: Array | float) -> Array:
         """Of a window that is shifted from the best place for its length."""
-        start = self.law.best_window(length) + shift
-        return self.law.log_odds_within(start, start + length)
+        return self.law.log_odds_within(self.law.best_window(length) + shift, length)
 
     def edge(self, x: Array) -> tuple[Array, float]:
-        # A shorter window's mass is lost in rounding, and the z that it needs has no weight.
-        x = jnp.maximum(x, 0.7 * math.log(jnp.finfo(x.dtype).eps))
-        start = log(softplus(x)) + 1
-        return find_root(lambda y: self._log_odds(jnp.exp(y), 0.0) - x, start) - log(
-            self._length
-        ), 1.0
+        log_length = find_root(lambda y: self._log_odds(jnp.exp(y), 0.0) - x, log(softplus(x)) + 1)
+        return log_length - log(self._length), 1.0
 
     def bounds(self, x: Array, s: Array) -> Array:
         z, sides, eps = jnp.exp(s), jnp.array([[1.0], [-1.0]]), jnp.finfo(x.dtype).eps
-        length = jnp.maximum(z * self._length, eps**0.7)
+        length = z * self._length
         best = self._log_odds(length, 0.0)
         drop = jnp.maximum(best - x, eps**0.75 * (1 + jnp.abs(best)))
 

@@ -14,7 +14,7 @@ from jaxrel._fitting import quantities as fitted
 from jaxrel._fitting.likelihood import Likelihood
 from jaxrel._models.location_scale.joint import Joint
 from jaxrel._models.location_scale.probabilities import Probability
-from jaxrel._models.location_scale.quantities import Event
+from jaxrel._models.location_scale.quantities import Event, log_max
 from jaxrel._models.location_scale.rules import Rule
 from jaxrel._numerics.elementary import softplus
 from jaxrel._numerics.interpolation import chebyshev, chebyshev_nodes, cubic
@@ -47,8 +47,7 @@ class _Exceeds(Probability):
     at_once = 16
 
     def reach(self) -> tuple[float, float]:
-        # The convolution for the other laws stops at 50.
-        return super().reach() if self.law is NORMAL else (-36.0, 36.0)
+        return -log_max() / 4, log_max() / 4
 
     def at(self, s: Array, v: Array) -> Array:
         (mu, sigma), (other_mu, other) = self.estimate._location_scale, self.other._location_scale
