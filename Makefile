@@ -4,7 +4,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 
-.PHONY: demo test lint bench test-newest test-oldest clean
+.PHONY: demo test test-exhaustive lint bench test-newest test-oldest clean
 
 demo: $(READY)
 	$(BIN)/jaxrel analyze examples/insulating-fluid.csv --at 2 --life 0.1
@@ -12,7 +12,10 @@ demo: $(READY)
 	$(BIN)/python examples/risk_study.py
 
 test: $(READY)
-	$(BIN)/pytest --numprocesses=auto --maxprocesses=8 $(ARGS)
+	$(BIN)/pytest --numprocesses=auto --maxprocesses=8 -m "not exhaustive" $(ARGS)
+
+test-exhaustive: $(READY)
+	$(BIN)/pytest --numprocesses=auto --maxprocesses=8 -m exhaustive $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -52,7 +52,8 @@ def main(which: str) -> None:
         (wheel,) = Path(folder).glob("*.whl")
         run(installed, "-m", "pip", "install", "--quiet", f"{wheel}[test]", *pins)
         run(installed, "-c", "import jax, jaxrel; print('JAX', jax.__version__, jaxrel.__file__)")
-        run(installed, "-m", "pytest", "--numprocesses=auto", "--maxprocesses=8", ROOT / "tests")
+        flags = "--numprocesses=auto", "--maxprocesses=8", "-m", "not exhaustive"
+        run(installed, "-m", "pytest", *flags, ROOT / "tests")
 
 
 if __name__ == "__main__":

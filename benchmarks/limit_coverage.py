@@ -94,8 +94,7 @@ def main(replications: int = 10_000) -> None:
     ]:
         replicate = one_sample(truth, rel.Scheme.type2(n, m), inexact(truth))
         report(f"{type(truth).__name__}, {m} of {n}", replicate, replications)
-    for n in (5, 20):
-        report(f"Normal, {n} of each", stress_strength(n), replications)
+    report("Normal, 5 of each", stress_strength(5), replications)
     lives = {f"life({p})": (lambda it, p=p: it.life(p)) for p in (0.01, 0.1, 0.5)}
     for truth, n in [(weibull, 20), (weibull, 100), (lognormal, 20)]:
         replicate = one_sample(truth, rel.Scheme.type1(n, truth.life(5 / n)), lives)

@@ -121,6 +121,7 @@ EDGES = {
 }
 
 
+@pytest.mark.exhaustive
 @every_family
 def test_every_hard_case_in_every_family(family):
     fit = jax.jit(lambda data: rel.fit(family, data))

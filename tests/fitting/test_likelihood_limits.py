@@ -7,6 +7,8 @@ from support import close, differences
 
 import jaxrel as rel
 
+pytestmark = pytest.mark.exhaustive
+
 TIME = np.array([12.0, 31.0, 48.0, 66.0, 70.0, 20.0])
 FAILED, REMOVED = np.array([1, 1, 2, 1, 0, 0]), np.array([0, 0, 1, 0, 9, 3])
 DATA = rel.LifeData(TIME, FAILED, REMOVED)

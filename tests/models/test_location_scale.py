@@ -9,6 +9,8 @@ from support import close, differences, within_error
 
 import jaxrel as rel
 
+pytestmark = pytest.mark.exhaustive
+
 WEIBULL, NORMAL = rel.LocationScale(rel.Weibull), rel.LocationScale(rel.Normal)
 TIMES = np.array([112.0, 187.0, 240.0, 331.0, 365.0])
 DATA = rel.LifeData.type2(TIMES, 20)

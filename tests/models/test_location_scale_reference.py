@@ -11,6 +11,8 @@ from support import close, reference
 import jaxrel as rel
 from jaxrel import losses
 
+pytestmark = pytest.mark.exhaustive
+
 CASES = reference("location-scale")
 FAMILIES = {"weibull": rel.Weibull, "sev": rel.ExtremeValue, "normal": rel.Normal}
 FAMILIES |= {"lognormal": rel.LogNormal, "logistic": rel.Logistic, "loglogistic": rel.LogLogistic}
