@@ -107,6 +107,7 @@ def test_a_complete_lognormal_file_gets_lands_limits(run):
     assert row["guarantee"] == "exact"
 
 
+@pytest.mark.exhaustive
 def test_one_failure_and_a_prior_on_the_shape(run):
     code, output, _ = run("--prior gamma:20,10 --loss absolute --json", "time,removed\n90,4\n")
     rows = results(output)

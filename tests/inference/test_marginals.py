@@ -74,6 +74,7 @@ def shortest(function, level):
 
 
 @pytest.mark.parametrize("name", QUANTITIES)
+@pytest.mark.exhaustive
 def test_every_summary(name):
     marginal, function = QUANTITIES[name][0](), QUANTITIES[name][1]
     p = np.array([1e-6, 0.05, 0.5, 0.95])
@@ -335,6 +336,7 @@ def test_nearly_all_the_mass_at_an_infinite_mean_life():
     close(1 / found, special.gammaincc(151, 300) / 2 - special.gammaincc(150, 300), rtol=1e-8)
 
 
+@pytest.mark.exhaustive
 def test_a_mean_life_that_overflows_at_low_rates():
     def mean_life(theta):
         def integrand(y):

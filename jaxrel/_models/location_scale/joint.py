@@ -2,7 +2,7 @@
 
 The data are standardised by an estimate: a = (y - μ̂)/σ̂. With z = σ̂/σ, s = ln z and
 v = (μ - μ̂)/σ, the density of (s, v) is z^order times the product of f(za - v) over failures and of
-S(za - v) over removals (Lawless 1972). `order` is m - 1, plus the shape of any prior.
+S(za - v) over removals (after Lawless). `order` is m - 1, plus the shape of any prior.
 """
 
 import math

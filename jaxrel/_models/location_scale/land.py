@@ -1,4 +1,4 @@
-"""Land's (1971) exact limits on the mean of a complete lognormal sample."""
+"""Land's exact limits on the mean of a complete lognormal sample."""
 
 from collections.abc import Callable
 
