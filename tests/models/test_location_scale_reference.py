@@ -140,6 +140,11 @@ def test_moments_and_their_divergence():
         NORMAL.posterior(rel.LifeData.complete([1.0, 2.0])).mu.mean()
 
 
+def test_a_future_life_has_no_mean_however_many_failed():
+    posterior = WEIBULL.posterior(sample(1000 + TIMES / 10, 0, failed=100))
+    assert posterior.future_failure(1, 1).mean() == np.inf
+
+
 def test_hpd_intervals_and_a_loss_with_a_kink():
     posterior, n = NORMAL.posterior(rel.LifeData.complete(STRENGTH)), len(STRENGTH)
     variance = stats.invgamma((n - 1) / 2, 0, n * STRENGTH.var() / 2)

@@ -147,9 +147,8 @@ class PivotalMarginal(Marginal):
 
         t, beyond = interpolate(inside), log_odds - inside
         step = jnp.where(log_odds < 0, -0.1, 0.1)
-        slope = (
-            interpolate(end * jnp.sign(step)) - interpolate(end * jnp.sign(step) - step)
-        ) / step
+        outer = end * jnp.sign(step)
+        slope = (interpolate(outer) - interpolate(outer - step)) / step
         if self._quantity.is_heavy:
             t += beyond * jnp.maximum(slope, 1 / self._joint.contents.order)
             far = 0.9 * math.log(jnp.finfo(t.dtype).max)
@@ -172,6 +171,7 @@ class PivotalMarginal(Marginal):
         return -softplus(x) - softplus(-x)
 
     def _span(self) -> Span:
-        # Far enough for t to pass 20, so that a double exponential shows however many failed.
         far = -2 * math.log(_eps()) + jnp.zeros_like(self._joint.token)
+        if self._quantity.is_heavy:  # for t to pass 20, where e^sinh(t) shows however many failed
+            far += 20 * self._joint.contents.order
         return Span(-far, jnp.zeros_like(far), far, jnp.ones_like(far))

@@ -1,7 +1,6 @@
 """Posterior moments, on a grid of (s, v) that is wide enough to see them diverge."""
 
 import math
-from collections.abc import Callable
 
 import jax.numpy as jnp
 import numpy as np
@@ -9,7 +8,7 @@ from jax import Array, lax
 from jax.scipy.special import logsumexp
 from jax.typing import ArrayLike
 
-from jaxrel._inference.laws import soft_mean_about
+from jaxrel._inference.laws import Term, soft_mean_about
 from jaxrel._models.location_scale.joint import Joint
 from jaxrel._models.location_scale.quantities import Quantity
 from jaxrel._numerics.lanes import saturating
@@ -19,8 +18,6 @@ _S_NODES, _V_NODES = 256, 80
 _HIGHEST_S = 9.0
 # Halving the spacing squares a trapezoid rule's error, so the result is far better than this.
 _HALF_RULE_ERROR = 1e-3
-
-Term = Callable[[Array], tuple[Array, Array]]
 
 
 def soft_mean(joint: Joint, quantity: Quantity, power: Array, of_log: bool) -> Array:
@@ -44,10 +41,8 @@ def soft_mean(joint: Joint, quantity: Quantity, power: Array, of_log: bool) -> A
         if not of_log:  # a plain mean may be finite although values with no weight overflow
             is_huge = (values == jnp.inf) & (power == 0)
             log_values = lax.stop_gradient(quantity.log_value(quantity.at(s, v)))
-            factor, exponent = (
-                jnp.where(is_huge, 1.0, factor),
-                jnp.where(is_huge, log_values, exponent),
-            )
+            factor = jnp.where(is_huge, 1.0, factor)
+            exponent = jnp.where(is_huge, log_values, exponent)
         heights = lax.stop_gradient(log(jnp.abs(factor)) + exponent + log_density)
         heights = jnp.where(log_density == -jnp.inf, -jnp.inf, heights)
         shift = jnp.maximum(jnp.max(heights + log_weights), math.log(limits.tiny))
