@@ -1,57 +1,59 @@
-"""Compare four estimators over simulated progressive tests, as in Chen (2024).
+"""Compare four estimators and an interval over simulated progressive tests, as in Chen (2024).
 
 Usage: python examples/risk_study.py [REPLICATIONS]
 """
 
+import functools
 import sys
 import time
+from collections.abc import Callable
+from typing import Any
 
 import jax
 
 import jaxrel as rel
-from jaxrel import losses
+from jaxrel.losses import Balanced, Linex, Loss, SquaredError
 
 rel.configure()
 
 model = rel.ProportionalHazards(rel.Lomax(shape=1.0, scale=1.0))
-truth = model.distribution(rate=0.75)
-scheme = rel.Scheme.progressive([1, 0] * 10)  # 30 units, 20 failures
-QUESTIONS = {
-    "rate": lambda result: result.rate,
-    "R(1.1)": lambda result: result.reliability(1.1),
-    "h(1.1)": lambda result: result.hazard(1.1),
-}
 
 
-def replicate(key: jax.Array) -> dict[tuple[str, str], jax.Array]:
-    """Simulate one test and analyse it."""
-    data = scheme.sample(key, truth)
-    mle, umvue = model.mle(data), model.umvue(data)
-    posterior = model.posterior(data, model.empirical_prior(data))
-    results = {}
-    for name, ask in QUESTIONS.items():
-        marginal, interval = ask(posterior), ask(posterior).hpd(0.9)
-        estimates = {"MLE": ask(mle), "UMVUE": ask(umvue)}
-        for label, loss in [("squared", losses.SquaredError()), ("LINEX", losses.Linex(1.0))]:
-            balanced = losses.Balanced(loss, weight=0.5, target=ask(mle))
-            estimates[f"balanced {label}"] = marginal.estimate(balanced)
-        for label, estimate in estimates.items():
-            results[f"MSE, {label}", name] = (estimate - ask(truth)) ** 2
-        results["90% HPD, coverage", name] = interval.covers(ask(truth))
-        results["90% HPD, length", name] = interval.upper - interval.lower
-    return results
+def posterior(data: rel.LifeData) -> Any:
+    """Empirical Bayes: the prior is estimated from the same data."""
+    return model.posterior(data, model.empirical_prior(data))
 
+
+def balanced(loss: Loss) -> Callable:
+    """The Bayes estimator under a loss that pulls it halfway toward the MLE."""
+    return lambda data, ask: ask(posterior(data)).estimate(
+        Balanced(loss, weight=0.5, target=ask(model.mle(data)))
+    )
+
+
+compare = functools.partial(
+    rel.risk_table,
+    model.distribution(rate=0.75),
+    schemes={"n=30, m=20": rel.Scheme.progressive([1, 0] * 10)},
+    quantities={
+        "rate": lambda result: result.rate,
+        "R(1.1)": lambda result: result.reliability(1.1),
+        "h(1.1)": lambda result: result.hazard(1.1),
+    },
+    estimators={
+        "MLE": lambda data, ask: ask(model.mle(data)),
+        "UMVUE": lambda data, ask: ask(model.umvue(data)),
+        "balanced squared": balanced(SquaredError()),
+        "balanced LINEX": balanced(Linex(1.0)),
+        "90% HPD": lambda data, ask: ask(posterior(data)).hpd(0.9),
+    },
+    key=jax.random.key(0),
+)
 
 replications = int(sys.argv[1]) if len(sys.argv) > 1 else 1_000_000
 print(f"Simulating {replications:,} tests of 30 Lomax units, progressively censored at 20 failures")
-rel.study(replicate, jax.random.key(0), 1)  # compiles
+compare(replications=1)  # compiles
 began = time.perf_counter()
-study = rel.study(replicate, jax.random.key(0), replications)
-print(
-    f"Done in {time.perf_counter() - began:.2f} s after compiling. Standard errors in brackets.\n"
-)
-
-print(" " * 22 + "".join(f"{name:>20}" for name in QUESTIONS))
-for row in sorted({row for row, _ in study.mean}):
-    cells = (f"{study.mean[row, n]:.5f} ({study.standard_error[row, n]:.0e})" for n in QUESTIONS)
-    print(f"{row:22}" + "".join(f"{cell:>20}" for cell in cells))
+table = compare(replications=replications)
+print(f"Done in {time.perf_counter() - began:.2f} s after compiling.\n")
+print(table)

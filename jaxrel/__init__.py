@@ -35,6 +35,7 @@ from jaxrel._parameters import positive, real
 from jaxrel._schemes import Scheme
 from jaxrel._simulation.configure import configure
 from jaxrel._simulation.mapping import batched, simulate
+from jaxrel._simulation.risk_table import risk_table
 from jaxrel._simulation.study import study
 
 __version__ = "0.1.0"
@@ -81,6 +82,7 @@ __all__ = [
     "positive",
     "rank",
     "real",
+    "risk_table",
     "simulate",
     "study",
     "tolerance_factor",

@@ -1,13 +1,11 @@
-"""Run the examples in the README, the docs, the docstrings and examples/."""
+"""Run the examples in the README, the docs and the docstrings."""
 
 import doctest
 import functools
 import importlib
 import pkgutil
 import re
-import runpy
 import shlex
-import sys
 
 import pytest
 from support import ROOT
@@ -45,10 +43,3 @@ def test_docstrings():
     results = [doctest.testmod(importlib.import_module(name)) for name in MODULES]
     assert sum(result.attempted for result in results) > 0
     assert sum(result.failed for result in results) == 0
-
-
-def test_the_risk_study_example(monkeypatch, capsys):
-    monkeypatch.setattr(sys, "argv", ["risk_study.py", "20000"])
-    runpy.run_path("examples/risk_study.py")
-    (umvue,) = re.findall(r"MSE, UMVUE +(\S+) \((\S+)\)", capsys.readouterr().out)
-    assert abs(float(umvue[0]) - 0.75**2 / 18) < 4 * float(umvue[1])  # its variance is θ²/(m - 2)

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from jaxrel import Censoring, DataError, NoEstimateError, __version__, configure
-from jaxrel._cli import analysis, options, output
+from jaxrel._cli import analysis, options, output, study
 from jaxrel._errors import RowError
 from jaxrel._files.layouts import interpret, on_line
 from jaxrel._files.table import read_table
@@ -121,6 +121,9 @@ def analyze(
     (output.print_json if as_json else output.print_text)(file, reading, request, result)
 
 
+app.command()(study.study)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command and give its exit code. Bad input gets one line on standard error."""
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
@@ -129,6 +132,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (DataError, NoEstimateError) as error:
         message = str(error)
     except typer.TyperException as error:
-        message = f"{error.format_message()} See jaxrel analyze --help."
+        context = getattr(error, "ctx", None)  # of the subcommand that was misused, if any
+        command = "jaxrel" if context is None else context.command_path
+        message = f"{error.format_message()} See {command} --help."
     print(f"jaxrel: {output.printable(message)}", file=sys.stderr)
     return BAD_INPUT

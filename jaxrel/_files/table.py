@@ -31,7 +31,7 @@ class Table(NamedTuple):
 
 def read_table(source: str) -> Table:
     """Read a comma-, semicolon- or tab-separated file with a header row. `-` is standard input."""
-    text = _decode(_read_bytes(source))
+    text = _decode(read_bytes(source))
     first_line = text.lstrip().partition("\n")[0].partition("\r")[0]
     delimiter = next((mark for mark in ",;\t" if mark in first_line.strip()), ",")
     reader = csv.reader(
@@ -63,7 +63,8 @@ def read_table(source: str) -> Table:
     return Table(header[:width], rows, [line for line, _ in body])
 
 
-def _read_bytes(source: str) -> bytes:
+def read_bytes(source: str) -> bytes:
+    """The content of a file of any kind, up to `MAX_BYTES`. `-` is standard input."""
     try:
         with sys.stdin.buffer if source == "-" else Path(source).open("rb") as stream:
             content = stream.read(MAX_BYTES + 1)

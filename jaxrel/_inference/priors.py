@@ -1,8 +1,11 @@
 """The gamma prior, on a rate or on a Weibull shape."""
 
+from collections.abc import Sequence
+
 import jax.numpy as jnp
 from jax import Array
 
+from jaxrel._distributions.gamma import Gamma
 from jaxrel._errors import checked, require_valid
 from jaxrel._numerics.incomplete_gamma import gamma_inverse
 from jaxrel._numerics.logarithm import log, log1p
@@ -55,3 +58,13 @@ class GammaPrior(Parametrised):
     def mean(self) -> Array:
         """shape/rate."""
         return self.shape / self.rate
+
+    def sample(self, key: Array, shape: int | Sequence[int] = ()) -> Array:
+        """Independent draws, with `shape` in front of the parameters' own shape."""
+        return self._distribution().sample(key, shape)
+
+    @checked
+    def _distribution(self) -> Gamma:
+        message = "a prior with a shape or rate of 0 is improper, so nothing can be drawn from it"
+        proper = require_valid((self.shape > 0) & (self.rate > 0), message)
+        return Gamma._unchecked(shape=self.shape, rate=proper.mark(self.rate))

@@ -1,0 +1,76 @@
+"""`jaxrel study`: a plan in, a risk table out."""
+
+import enum
+import json
+import math
+from typing import Annotated, Any
+
+import jax
+import typer
+
+from jaxrel import DataError, __version__, configure, risk_table
+from jaxrel._cli.plan import read_plan
+from jaxrel._simulation.tabulation import RiskTable
+
+
+class Format(enum.StrEnum):
+    """How to print the table."""
+
+    TEXT = "text"
+    CSV = "csv"
+    MARKDOWN = "markdown"
+    LATEX = "latex"
+    JSON = "json"
+
+
+def study(
+    file: Annotated[
+        str, typer.Argument(metavar="PLAN", help="A study plan in TOML; - for standard input.")
+    ],
+    replications: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Run this many, not the plan's number.")
+    ] = None,
+    layout: Annotated[Format, typer.Option("--format", help="How to print.")] = Format.TEXT,
+) -> None:
+    """Compare estimators and intervals over simulated life tests.
+
+    Example: jaxrel study examples/lomax-study.toml --format latex
+    """
+    configure()  # first, because the plan is read into arrays
+    try:
+        plan = read_plan(file)
+        table = risk_table(
+            plan.truth,
+            schemes=plan.schemes,
+            quantities=plan.quantities,
+            estimators=plan.estimators,
+            losses=plan.losses,
+            key=jax.random.key(plan.seed),
+            replications=replications or plan.replications,
+        )
+    except DataError as error:
+        raise DataError(f"{file}: {error}") from None
+    writers = {
+        Format.TEXT: lambda: f"{table}\n",
+        Format.CSV: table.to_csv,
+        Format.MARKDOWN: table.to_markdown,
+        Format.LATEX: table.to_latex,
+        Format.JSON: lambda: _json(table, plan.seed),
+    }
+    print(writers[layout](), end="")
+
+
+def _json(table: RiskTable, seed: int) -> str:
+    def strict(value: Any) -> Any:
+        if not isinstance(value, float) or math.isfinite(value):
+            return value
+        return None if math.isnan(value) else str(value)
+
+    document = {
+        "version": __version__,
+        "seed": seed,
+        "replications": table.replications,
+        "results": [jax.tree.map(strict, record)._asdict() for record in table.records],
+        "notes": table.notes,
+    }
+    return json.dumps(document, indent=2, allow_nan=False) + "\n"

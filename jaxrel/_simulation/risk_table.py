@@ -1,0 +1,247 @@
+"""`risk_table`: estimators compared under several schemes, by one `study` of each scheme."""
+
+import contextlib
+import dataclasses
+import inspect
+import itertools
+import math
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, TypeAlias
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxrel._errors import DataError, NoEstimateError, require_type
+from jaxrel._inference.limits import Interval
+from jaxrel._numerics.draws import is_key
+from jaxrel._parameters import positive_integer
+from jaxrel._pytree import is_traced
+from jaxrel._simulation.study import StudyResult, study
+from jaxrel._simulation.tabulation import INTERVAL_MEASURES, POINT_MEASURES, Record, RiskTable
+from jaxrel.losses import Loss
+
+Question: TypeAlias = Callable[[Any], Any]
+Estimator: TypeAlias = Callable[[Any, Question], Any]
+LossOfData: TypeAlias = Callable[[Any, Question], Loss]
+
+_A_QUESTION = "lambda result: result.life(0.1)"
+_AN_ESTIMATOR = "lambda data, ask: ask(model.mle(data))"
+
+
+def risk_table(
+    truth: Any,
+    *,
+    schemes: Mapping[str, Any],
+    quantities: Mapping[str, Question],
+    estimators: Mapping[str, Estimator],
+    losses: Mapping[str, Loss | LossOfData] | None = None,
+    key: Array,
+    replications: int,
+) -> RiskTable:
+    """Simulate each scheme, and measure each estimator of each quantity.
+
+    A point estimator gets its bias, MAE, RMSE and risks, and an interval its coverage and mean
+    length. All estimators see the same data, and all schemes the same keys.
+
+    Args:
+        truth: A distribution, or a function `key -> distribution` that draws one from a prior.
+        schemes: Test plans: anything with `sample(key, truth)`.
+        quantities: Questions, each a function that can be put to the truth or to a method's result.
+        estimators: Functions `(data, ask)` that give a number or an `Interval`. `ask` is each of
+            the questions in turn.
+        losses: Those under which to find the risk. One that depends on the data, as a balanced
+            loss does, is a function `(data, ask)` that gives a loss.
+        key: Replicate i gets `jax.random.fold_in(key, i)`, as in `study`.
+        replications: The number of tests simulated under each scheme.
+    """
+    replications, losses = positive_integer("replications", replications), losses or {}
+    _require_arguments(truth, schemes, quantities, estimators, losses)
+    records: list[Record] = []
+    notes: list[str] = []
+    for name, scheme in schemes.items():
+        replicate = _Replicate(truth, name, scheme, {**quantities}, {**estimators}, {**losses})
+        result = study(replicate, key, replications)
+        for row in itertools.product(quantities, estimators):
+            found = list(replicate.records(result, *row))
+            if any(record.undefined == replications for record in found):
+                notes += replicate.explain(jax.random.fold_in(key, 0), *row)
+            records += found
+    records.sort(key=lambda record: list(quantities).index(record.quantity))
+    return RiskTable(tuple(records), replications, tuple(notes))
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Replicate:
+    """One test under one scheme. Equal ones share the program that `study` compiles."""
+
+    truth: Any
+    name: str
+    scheme: Any
+    quantities: dict[str, Question]
+    estimators: dict[str, Estimator]
+    losses: dict[str, Loss | LossOfData]
+
+    def __call__(self, key: Array) -> dict[tuple[str, str], dict[str, Array]]:
+        truth, data = self._draw(key)
+        return {
+            row: _scores(*self._analyse(truth, data, *row))
+            for row in itertools.product(self.quantities, self.estimators)
+        }
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Replicate) and self._identity() == other._identity()
+
+    def records(self, result: StudyResult, quantity: str, estimator: str) -> Iterator[Record]:
+        """The figures in one row of the table."""
+        means, errors, undefined = (part[quantity, estimator] for part in result[:3])
+        for measure in [*POINT_MEASURES, *self.losses, *INTERVAL_MEASURES]:
+            if measure not in means:
+                continue
+            value, error = float(means[measure]), float(errors[measure])
+            if measure == "rmse" and 0 < value < math.inf:
+                value, error = math.sqrt(value), error / (2 * math.sqrt(value))  # the delta method
+            count = int(undefined[measure])
+            yield Record(quantity, self.name, estimator, measure, value, error, count)
+
+    def explain(self, key: Array, quantity: str, estimator: str) -> list[str]:
+        """Why a row is always NaN. A direct call names the cause, which a traced one cannot."""
+        try:
+            self._analyse(*self._draw(key), quantity, estimator)
+        except NoEstimateError as error:
+            return [str(error)]
+        return []
+
+    def _draw(self, key: Array) -> tuple[Any, Any]:
+        truth = self.truth
+        if callable(truth):
+            truth_key, key = jax.random.split(key)
+            with _blaming("truth"):
+                truth = truth(truth_key)
+        with _blaming(f"scheme {self.name!r}"):
+            return truth, self.scheme.sample(key, truth)
+
+    def _analyse(
+        self, truth: Any, data: Any, quantity: str, estimator: str
+    ) -> tuple[Array, Array | Interval, dict[str, Loss]]:
+        """The true value, the estimator's answer, and the losses that judge it."""
+        ask = self.quantities[quantity]
+        with _blaming(f"quantity {quantity!r}"):
+            try:
+                true = _one_number("its true value", ask(truth))
+            except AttributeError as error:
+                raise DataError(f"the truth does not answer it: {error}") from error
+        place = f"of {quantity!r} under {self.name!r}"
+        with _blaming(f"estimator {estimator!r} {place}"):
+            answer = self.estimators[estimator](data, ask)
+            if isinstance(answer, Interval):
+                return true, Interval(*(_one_number("each end", end) for end in answer)), {}
+            answer = _one_number("its result, unless it is an Interval,", answer)
+        losses = {}
+        for name, loss in self.losses.items():
+            with _blaming(f"loss {name!r} {place}"):
+                losses[name] = loss if isinstance(loss, Loss) else loss(data, ask)
+                require_type("its result", losses[name], Loss, "losses.Custom(fn)")
+        return true, answer, losses
+
+    def _identity(self) -> tuple[Any, ...]:
+        """Arrays count by value, so a scheme or a truth may be built anew for each call."""
+
+        def by_value(leaf: Any) -> Any:
+            if isinstance(leaf, Array | np.ndarray) and not (is_key(leaf) or is_traced(leaf)):
+                return leaf.dtype, leaf.shape, np.asarray(leaf).tobytes()
+            return leaf
+
+        parts = self.truth, self.scheme, self.quantities, self.estimators, self.losses
+        leaves, structure = jax.tree.flatten(parts)
+        return structure, *map(by_value, leaves)
+
+
+def _scores(true: Array, answer: Array | Interval, losses: dict[str, Loss]) -> dict[str, Array]:
+    """What is averaged for each measure."""
+    if isinstance(answer, Interval):
+        return {"coverage": answer.covers(true), "length": answer.upper - answer.lower}
+    error = answer - true
+    scores = {"bias": error, "mae": jnp.abs(error), "rmse": error**2}
+    for name, loss in losses.items():
+        scores[name] = _one_number(f"the loss {name!r}", loss(true, answer))
+    return scores
+
+
+def _one_number(subject: str, value: Any) -> Array:
+    if not isinstance(value, Array | np.ndarray | np.number | int | float):
+        raise DataError(f"{subject} must be a number, not {type(value).__name__}")
+    if jnp.ndim(value) != 0:
+        raise DataError(f"{subject} must be one number, not an array of shape {jnp.shape(value)}")
+    return jnp.asarray(value, float)
+
+
+@contextlib.contextmanager
+def _blaming(subject: str) -> Iterator[None]:
+    """Say which of the caller's many functions an error came from."""
+    try:
+        yield
+    except DataError as error:
+        raise DataError(f"{subject}: {error}") from error
+    except NoEstimateError as error:
+        # What follows the semicolon is advice on one analysis, which is no use under a table.
+        raise NoEstimateError(f"{subject}: {str(error).partition(';')[0]}") from error
+    except Exception as error:
+        error.add_note(f"This came from the risk table's {subject}.")
+        raise
+
+
+def _require_arguments(
+    truth: Any, schemes: Any, quantities: Any, estimators: Any, losses: Any
+) -> None:
+    if isinstance(truth, type) or (callable(truth) and not _takes(truth, 1)):
+        raise DataError(
+            "truth must be a distribution, such as Weibull(2.0, 100.0), "
+            "or a function of a key that gives one"
+        )
+    for name, scheme in _named("schemes", schemes):
+        if not _takes(getattr(scheme, "sample", None), 2):
+            raise DataError(
+                f"scheme {name!r} must have a method sample(key, truth), as Scheme.type2(20, 5) has"
+            )
+    for name, ask in _named("quantities", quantities):
+        if not _takes(ask, 1):
+            raise DataError(f"quantity {name!r} must be a function such as {_A_QUESTION}")
+    for name, estimator in _named("estimators", estimators):
+        if not _takes(estimator, 2):
+            raise DataError(f"estimator {name!r} must be a function such as {_AN_ESTIMATOR}")
+    for name, loss in _named("losses", losses) if losses else []:
+        if name.casefold() in POINT_MEASURES | INTERVAL_MEASURES:
+            raise DataError(f"loss {name!r} has the name of another column; give it another")
+        if isinstance(loss, type) or not _takes(loss, 2):
+            raise DataError(
+                f"loss {name!r} must be a Loss, such as losses.Linex(1.0), "
+                "or a function (data, ask) that gives one"
+            )
+
+
+def _named(argument: str, entries: Any) -> list[tuple[str, Any]]:
+    if not isinstance(entries, Mapping):
+        found = type(entries).__name__
+        raise DataError(f"{argument} must be a dict that gives each one a name, not {found}")
+    if not entries:
+        raise DataError(f"{argument} is empty")
+    for name in entries:
+        if not (isinstance(name, str) and name.strip() and name.isprintable()):
+            raise DataError(f"each name in {argument} must be one line of text, not {name!r}")
+    return list(entries.items())
+
+
+def _takes(function: Any, count: int) -> bool:
+    """Whether it can be called with this many arguments."""
+    try:
+        inspect.signature(function).bind(*range(count))
+    except TypeError:
+        return False
+    except ValueError:  # built in, with no signature to read
+        return True
+    return True
