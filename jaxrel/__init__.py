@@ -1,6 +1,7 @@
 """Inference on lifetimes from censored data, as pure JAX functions."""
 
 from jaxrel import losses
+from jaxrel._data.failure_history import FailureHistory
 from jaxrel._data.life_data import Censoring, LifeData
 from jaxrel._distributions.base import Distribution
 from jaxrel._distributions.burr import BurrXII
@@ -28,9 +29,12 @@ from jaxrel._fitting.turnbull import turnbull
 from jaxrel._inference.limits import Guarantee, Interval, Limits
 from jaxrel._inference.marginal import Marginal
 from jaxrel._inference.priors import GammaPrior
+from jaxrel._models.growth.model import PowerLawGrowth
+from jaxrel._models.growth.process import GrowthScheme
 from jaxrel._models.location_scale.model import LocationScale
 from jaxrel._models.location_scale.tolerance import noncentral_t, tolerance_factor
 from jaxrel._models.proportional_hazards.model import ProportionalHazards
+from jaxrel._models.two_parameter_exponential.model import TwoParameterExponential
 from jaxrel._parameters import positive, real
 from jaxrel._schemes import Scheme
 from jaxrel._simulation.configure import configure
@@ -47,11 +51,13 @@ __all__ = [
     "Distribution",
     "Exponential",
     "ExtremeValue",
+    "FailureHistory",
     "Fit",
     "Frechet",
     "Gamma",
     "GammaPrior",
     "Gompertz",
+    "GrowthScheme",
     "Guarantee",
     "Interval",
     "LifeData",
@@ -65,11 +71,13 @@ __all__ = [
     "NoEstimateError",
     "Normal",
     "Pareto",
+    "PowerLawGrowth",
     "ProportionalHazards",
     "Rayleigh",
     "Scheme",
     "ShiftedExponential",
     "Status",
+    "TwoParameterExponential",
     "Weibull",
     "anderson_darling",
     "batched",

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxrel._errors import DataError, as_operand, checked, require_valid
-from jaxrel._pytree import Node, Numbers, is_traced
+from jaxrel._pytree import Node, Numbers, float_leaves, is_traced
 
 
 class Domain(NamedTuple):
@@ -89,6 +89,13 @@ def require_broadcast(subject: str, **shapes: tuple[int, ...]) -> tuple[int, ...
     except ValueError:
         listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
         raise DataError(f"the shapes of {subject} do not match: {listed}") from None
+
+
+def require_arguments(question: Any, datasets: tuple[int, ...]) -> None:
+    """Refuse a question whose arguments do not broadcast, with each other and with stacked data."""
+    shapes = dict.fromkeys(leaf.shape for leaf in float_leaves(question) if leaf.ndim)
+    named = {"argument" + f" {i + 1}" * (len(shapes) > 1): it for i, it in enumerate(shapes)}
+    require_broadcast("the question", **named, datasets=datasets)
 
 
 def positive_integer(name: str, value: Any) -> int:

@@ -1,6 +1,7 @@
 """What several test modules share."""
 
 import json
+import re
 from pathlib import Path
 
 import jax
@@ -14,6 +15,16 @@ ROOT = Path(__file__).parent.parent
 
 def reference(name):
     return json.loads((ROOT / "tests" / "reference" / f"{name}.json").read_text("utf-8"))
+
+
+def predicted(result, name, last_time=None):
+    """The prediction that a reference file names, such as failure_3_of_10_new_units."""
+    j, *among = map(int, re.findall(r"\d+", name))
+    if name.startswith("record"):
+        return result.future_record(j, last_time)
+    return (
+        result.next_failure(j) if name.endswith("survivors") else result.future_failure(j, *among)
+    )
 
 
 def close(actual, expected, rtol=1e-10, atol=0.0):

@@ -8,11 +8,18 @@ from typing import Any, NamedTuple
 import jax
 from jax import Array
 
-from jaxrel import DataError, GammaPrior, LocationScale, ProportionalHazards, Scheme
+from jaxrel import (
+    DataError,
+    GammaPrior,
+    LocationScale,
+    ProportionalHazards,
+    Scheme,
+    ShiftedExponential,
+    TwoParameterExponential,
+)
 from jaxrel._cli import options
-from jaxrel._cli.analysis import Question
 from jaxrel._cli.sections import Section
-from jaxrel._simulation.risk_table import Estimator, LossOfData
+from jaxrel._simulation.risk_table import Estimator, LossOfData, Question
 from jaxrel.losses import Balanced
 
 _KEYS = ["model", "known", "truth", "quantities", "schemes", "estimators", "losses"]
@@ -26,6 +33,7 @@ _METHOD_KEYS = {
     "equal-tailed": ["prior", "level"],
     "hpd": ["prior", "level"],
 }
+_THRESHOLD_MODEL = "two-parameter-exponential"
 _MOST_ROWS = 10**6  # of one simulated test, so that a slip of the finger does not fill the memory
 _MOST_COUNT = 10**15  # below 2⁵³, so that every count is exact as a float
 
@@ -35,7 +43,7 @@ class Plan(NamedTuple):
 
     truth: Any
     schemes: dict[str, Scheme]
-    quantities: dict[str, Callable[[Any], Any]]
+    quantities: dict[str, Question]
     estimators: dict[str, Estimator]
     losses: dict[str, LossOfData]
     replications: int
@@ -45,12 +53,12 @@ class Plan(NamedTuple):
 class _Subject(NamedTuple):
     """All that the rest of a plan needs to know about the kind of model."""
 
-    family: options.Family | options.FreeFamily
+    family: options.Family | options.FreeFamily | None  # if it restricts the times to ask about
     model: Any
     distribution: Callable[..., Any]  # from the unknown parameters, by name
     parameters: tuple[str, ...]
-    derived: dict[str, Callable[[Any], Any]]  # its own further quantities
-    takes_gamma_prior: bool
+    derived: dict[str, Question]  # its own further quantities
+    takes_gamma_prior: bool = True
 
 
 def read_plan(source: str) -> Plan:
@@ -75,10 +83,15 @@ def read_plan(source: str) -> Plan:
 
 
 def _subject(plan: Section) -> _Subject:
-    name = plan.choice("model", options.MODELS)
+    name = plan.choice("model", dict.fromkeys([*options.MODELS, _THRESHOLD_MODEL]))
     known = plan.section("known", "{ shape = 2 }", optional=True)
     defaults = options.FAMILIES[name].known if name in options.FAMILIES else {}
     known.allow(defaults, f"for the {name} model, known")
+    derived: dict[str, Question]
+    if name == _THRESHOLD_MODEL:
+        parameters, derived = ("location", "scale"), {"rate": operator.attrgetter("rate")}
+        return _Subject(None, TwoParameterExponential(), ShiftedExponential, parameters, derived)
+
     family = options.family_of(name, known.values)
     if isinstance(family, options.FreeFamily):
         model, takes_prior = LocationScale(family.family), family.prior_on is not None
@@ -87,10 +100,10 @@ def _subject(plan: Section) -> _Subject:
     values = {key: known.number(key, default=default) for key, default in defaults.items()}
     with known.blame():
         hazards = ProportionalHazards(family.baseline(**values))
-    derived: dict[str, Callable[[Any], Any]] = {"inverse_rate": operator.attrgetter("inverse_rate")}
+    derived = {"inverse_rate": operator.attrgetter("inverse_rate")}
     if family.scale_at is not None:
         derived["scale"] = operator.methodcaller("life", -math.expm1(-family.scale_at))
-    return _Subject(family, hazards, hazards.distribution, ("rate",), derived, True)
+    return _Subject(family, hazards, hazards.distribution, ("rate",), derived)
 
 
 def _truth(plan: Section, subject: _Subject) -> Any:
@@ -138,8 +151,9 @@ def _scheme(entry: Section) -> Scheme:
         return Scheme(removals, end)
 
 
-def _quantities(plan: Section, subject: _Subject) -> dict[str, Callable[[Any], Any]]:
-    plain: dict[str, Callable[[Any], Any]] = {
+def _quantities(plan: Section, subject: _Subject) -> dict[str, Question]:
+    """Each under the plan's own spelling, by which a program can find it in the output."""
+    plain: dict[str, Question] = {
         **{name: operator.attrgetter(name) for name in subject.parameters},
         **subject.derived,
         "mean_life": operator.methodcaller("mean_life"),
@@ -147,13 +161,9 @@ def _quantities(plan: Section, subject: _Subject) -> dict[str, Callable[[Any], A
     wanted = f"a list drawn from {', '.join(plain)}, life:P, reliability:T, hazard:T"
     quantities = {}
     for text in plan.texts("quantities", wanted, default=list(subject.parameters)):
-        if text in plain:
-            question = Question(text, None, plain[text])
-        else:
-            question = _question_at(text, subject, wanted)
-        if question.label in quantities:
-            raise DataError(f"quantities has {question.label} twice")
-        quantities[question.label] = question.ask
+        if text in quantities:
+            raise DataError(f"quantities has {text!r} twice")
+        quantities[text] = plain[text] if text in plain else _question_at(text, subject, wanted)
     return quantities
 
 
@@ -162,14 +172,14 @@ def _question_at(text: str, subject: _Subject, wanted: str) -> Question:
     try:
         argument = float(number)
     except ValueError:
-        argument = None
-    if argument is None or name not in ("life", "reliability", "hazard"):
+        argument = math.nan
+    if not math.isfinite(argument) or name not in ("life", "reliability", "hazard"):
         raise DataError(f"quantities must be {wanted}, and cannot have {text!r}")
     if name == "life":
         options.require_fractions("in quantities, the P of life:P", [argument], "0.1")
-    else:
+    elif subject.family is not None:
         options.require_times(f"in quantities, the T of {name}:T", [argument], subject.family)
-    return Question(name, argument, operator.methodcaller(name, argument))
+    return operator.methodcaller(name, argument)
 
 
 def _estimator(entry: Section, subject: _Subject) -> Estimator:

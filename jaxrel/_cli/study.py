@@ -20,7 +20,6 @@ class Format(enum.StrEnum):
     CSV = "csv"
     MARKDOWN = "markdown"
     LATEX = "latex"
-    JSON = "json"
 
 
 def study(
@@ -30,12 +29,17 @@ def study(
     replications: Annotated[
         int | None, typer.Option(metavar="N", min=1, help="Run this many, not the plan's number.")
     ] = None,
-    layout: Annotated[Format, typer.Option("--format", help="How to print.")] = Format.TEXT,
+    layout: Annotated[
+        Format | None, typer.Option("--format", help="How to print the table; text by default.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
 ) -> None:
     """Compare estimators and intervals over simulated life tests.
 
     Example: jaxrel study examples/lomax-study.toml --format latex
     """
+    if as_json and layout is not None:
+        raise DataError(f"--json prints no table, so it cannot go with --format {layout}")
     configure()  # first, because the plan is read into arrays
     try:
         plan = read_plan(file)
@@ -55,9 +59,8 @@ def study(
         Format.CSV: table.to_csv,
         Format.MARKDOWN: table.to_markdown,
         Format.LATEX: table.to_latex,
-        Format.JSON: lambda: _json(table, plan.seed),
     }
-    print(writers[layout](), end="")
+    print(_json(table, plan.seed) if as_json else writers[layout or Format.TEXT](), end="")
 
 
 def _json(table: RiskTable, seed: int) -> str:

@@ -58,13 +58,15 @@ class LifeData(Node):
     @checked
     def complete(times: Numbers) -> "LifeData":
         """Every unit failed."""
-        return _build(Censoring.FAILURE, _columns(times=times)[0], 1, 0)._replace(_is_complete=True)
+        return _build(Censoring.FAILURE, as_columns(times=times)[0], 1, 0)._replace(
+            _is_complete=True
+        )
 
     @staticmethod
     @checked
     def type2(times: Numbers, n: Numbers) -> "LifeData":
         """The first failures among `n` units; the rest were withdrawn at the last of them."""
-        (times,), n = _columns(times=times), jnp.asarray(n, float)
+        (times,), n = as_columns(times=times), jnp.asarray(n, float)
         require_broadcast("the datasets", times=times.shape[:-1], n=n.shape)
         m = times.shape[-1]
         message = f"n must be a whole number, at least the {m} failures, not {{n}}"
@@ -77,14 +79,14 @@ class LifeData(Node):
     @checked
     def progressive(times: Numbers, removals: Numbers) -> "LifeData":
         """Progressive Type-II: `removals[i]` survivors were withdrawn at the failure `times[i]`."""
-        times, removals = _columns(times=times, removals=removals)
+        times, removals = as_columns(times=times, removals=removals)
         return _build(Censoring.FAILURE, times, 1, removals)
 
     @staticmethod
     @checked
     def right_censored(times: Numbers, failed: Numbers, counts: Numbers = 1) -> "LifeData":
         """At each time `counts` units failed, if `failed` is 1, or were still running, if 0."""
-        times, failed, counts = _columns(times=times, failed=failed, counts=counts)
+        times, failed, counts = as_columns(times=times, failed=failed, counts=counts)
         message = "failed must be 0 or 1, not {failed}"
         is_flag = require_rows((failed == 0) | (failed == 1), message, failed=failed)
         verdict = is_flag & _require_counts("counts", counts)
@@ -98,7 +100,7 @@ class LifeData(Node):
         An end of ∞ is right censoring, a start of -∞ (or 0, for a positive lifetime) is left
         censoring, and equal ends are an exact time.
         """
-        start, end, counts = _columns(start=start, end=end, counts=counts)
+        start, end, counts = as_columns(start=start, end=end, counts=counts)
         running = end == jnp.inf
         time = _require_counts("counts", counts).mark(jnp.where(running, start, end))
         failed, removed = jnp.where(running, 0, counts), jnp.where(running, counts, 0)
@@ -175,12 +177,25 @@ class LifeData(Node):
         return weighted_sum(self.failed, jnp.ones(self.failed.shape[-1]))
 
     @property
+    def _is_right_censored(self) -> bool:
+        """Whether the rows are exact failure times and removals, with no late entry."""
+        is_timed = self.censoring in (Censoring.FAILURE, Censoring.TIME)
+        return is_timed and self.start is None and self.entry is None
+
+    @property
+    def _survivors(self) -> tuple[Array, Array]:
+        """The last time in the data, and the units withdrawn then. Totals show none."""
+        last = jnp.max(jnp.where(self._occupied, self.time, -jnp.inf), axis=-1)
+        is_last = (self.time == last[..., None]) & (self.censoring is not Censoring.EXPOSURE)
+        return last, jnp.sum(jnp.where(is_last, self.removed, 0.0), axis=-1)
+
+    @property
     def _occupied(self) -> Array:
         """The rows that are not padding. A row with a bad count is one, so its NaN is seen."""
         return (self.failed != 0) | (self.removed != 0)
 
 
-def _columns(**columns: Numbers) -> list[Array]:
+def as_columns(**columns: Numbers) -> list[Array]:
     """Float arrays of rows. A scalar stands for every row, but a column of one row does not."""
     arrays = {name: jnp.asarray(column, float) for name, column in columns.items()}
     lengths = {name: array.shape[-1] for name, array in arrays.items() if array.ndim}
@@ -216,7 +231,7 @@ def _validated(
     """
     optional = {"start": start, "entry": entry}
     given = {name: column for name, column in optional.items() if column is not None}
-    time, failed, removed, *others = _columns(time=time, failed=failed, removed=removed, **given)
+    time, failed, removed, *others = as_columns(time=time, failed=failed, removed=removed, **given)
     extra = dict(zip(given, others, strict=True))
     padding = (failed == 0) & (removed == 0)
 

@@ -10,12 +10,15 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxrel._data.fleet import Fleet
 from jaxrel._distributions import numerical
 from jaxrel._errors import answer, checked, require_valid
 from jaxrel._numerics.draws import standard_exponential
 from jaxrel._numerics.elementary import expm1, log_complement
 from jaxrel._numerics.lanes import branch, masked
 from jaxrel._numerics.logarithm import log, log1p
+from jaxrel._numerics.poisson_binomial import count_moments
+from jaxrel._numerics.precision import log_max
 from jaxrel._parameters import (
     FRACTION,
     NUMBER,
@@ -24,7 +27,7 @@ from jaxrel._parameters import (
     positive_integer,
     require_broadcast,
 )
-from jaxrel._pytree import Numbers, batch_shape
+from jaxrel._pytree import Bundle, Numbers, batch_shape
 
 # What a family may override for accuracy or speed. All of them follow from its cumulative hazard.
 _DERIVED = (
@@ -138,6 +141,16 @@ class Distribution(Parametrised):
         require_broadcast("the question", ends=lower.shape, parameters=batch_shape(self))
         return answer(jnp.exp(self._log_within(lower, upper)), self, lower, upper)
 
+    @checked
+    def expected_failures(self, ages: Numbers, period: Numbers, counts: Numbers = 1) -> Array:
+        """How many of a fleet fail in a coming `period`, on average.
+
+        Along the last axis, `counts` units are alive at each of the `ages`.
+        """
+        fleet = self._fleet(ages, period, counts)
+        mean = count_moments(self._hazards_ahead(fleet), fleet.contents.counts)[0]
+        return answer(mean, self, fleet)
+
     def sample(self, key: Array, shape: int | Sequence[int] = ()) -> Array:
         """Independent lifetimes, with `shape` in front of the parameters' own shape."""
         sizes = shape if isinstance(shape, Sequence) else [shape]
@@ -150,6 +163,19 @@ class Distribution(Parametrised):
         require_broadcast("the question", argument=x.shape, parameters=batch_shape(self))
         return answer(question(self, x), self, x)
 
+    def _fleet(self, ages: Numbers, period: Numbers, counts: Numbers) -> Bundle:
+        fleet = Fleet.checked(ages, period, counts)
+        require_broadcast("the forecast", fleets=fleet.token.shape, parameters=batch_shape(self))
+        by_cohort = jax.tree.map(lambda parameter: parameter[..., None], self)
+        ages = by_cohort._age("each age", fleet.contents.ages)
+        return fleet._replace(token=fleet.token + ages.sum(axis=-1))
+
+    def _age(self, name: str, age: Numbers) -> Array:
+        """An age at which a unit could be alive."""
+        age, (lower, upper) = REAL.check(name, age), map(jnp.asarray, self.support)
+        possible = ((age >= 0) | (lower < 0)) & (age < upper)
+        return require_valid(possible, "no unit can be alive at the age {age}", age=age).mark(age)
+
     # The functions below take any argument, raise nothing, and are what the library builds on.
 
     def _cumulative(self, t: Array) -> Array:
@@ -160,6 +186,13 @@ class Distribution(Parametrised):
     def _inverse(self, h: Array) -> Array:
         end = jnp.where(h == 0, *self.support)
         return self._on_support("_inverse_formula", h, (h == 0) | (h == jnp.inf), end)
+
+    def _hazards_ahead(self, fleet: Bundle) -> Array:
+        """The cumulative hazard that a unit of each cohort will meet."""
+        by_cohort = jax.tree.map(lambda parameter: parameter[..., None], self)
+        hazards = (by_cohort._cumulative(age) for age in fleet.contents[:2])
+        before, after = (jnp.minimum(hazard, math.exp(log_max() / 2)) for hazard in hazards)
+        return after - before
 
     def _log_cdf(self, t: Array) -> Array:
         lower, upper = self.support

@@ -7,6 +7,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxrel._distributions.base import Distribution
+from jaxrel._errors import answer, checked
 from jaxrel._numerics.logarithm import log
 from jaxrel._parameters import positive, real
 
@@ -16,6 +17,18 @@ class ShiftedExponential(Distribution):
 
     location: Array = real(time_power=1)
     scale: Array = positive(time_power=1)
+
+    @property
+    def rate(self) -> Array:
+        """1/scale."""
+        return 1 / self.scale
+
+    @checked
+    def mean_positive_life(self) -> Array:
+        """E max(T, 0): the mean life when a unit that would fail before time 0 counts as 0."""
+        is_late = self.location >= 0
+        survival = jnp.exp(jnp.where(is_late, 0.0, self.location) / self.scale)
+        return answer(jnp.where(is_late, self.location, 0.0) + self.scale * survival, self)
 
     @property
     def support(self) -> tuple[ArrayLike, ArrayLike]:

@@ -1,7 +1,6 @@
 """The Anderson–Darling test of fit, with a p-value simulated under the data's own censoring."""
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -29,6 +28,7 @@ from jaxrel._fitting.risk_sets import (
     require_exact_times,
     require_observed,
 )
+from jaxrel._inference.hypotheses import Outcome
 from jaxrel._numerics.draws import fold_in, standard_exponential, typed_key
 from jaxrel._numerics.elementary import expm1
 from jaxrel._numerics.lanes import each_lane, masked
@@ -41,13 +41,6 @@ _ROWS_AT_ONCE = 2**16  # of simulated data in memory, for each dataset
 _LEAST_SHARE = 0.1  # of the simulated tests that must have a fit
 
 
-class GoodnessOfFit(NamedTuple):
-    """A distance between the data and their fit, and the chance of one so large by luck."""
-
-    statistic: Array
-    pvalue: Array
-
-
 def anderson_darling(
     family: type[Distribution],
     data: LifeData,
@@ -55,7 +48,7 @@ def anderson_darling(
     replications: int = 999,
     scheme: Scheme | None = None,
     fixed: Mapping[str, Numbers] | None = None,
-) -> GoodnessOfFit:
+) -> Outcome:
     """Test whether the data come from some member of a family. A small `pvalue` says not.
 
     The statistic is n∫(F̂ - F)²/(F(1 - F)) dF over the times observed, with F̂ the Kaplan–Meier
@@ -88,7 +81,7 @@ class _Request(Node):
     scheme: Scheme | None
 
     @checked
-    def run(self, fitted: Distribution, data: LifeData, key: Array) -> GoodnessOfFit:
+    def run(self, fitted: Distribution, data: LifeData, key: Array) -> Outcome:
         data = for_each(data, (*batch_shape(fitted), 1))  # `fixed` may have axes of its own
         verdict = require_observed(data, "anderson_darling") & require_defined(fitted)
         verdict &= require_exact_times(data, "the inspections cannot be simulated, so use rank")
@@ -122,7 +115,7 @@ class _Request(Node):
             usable=usable,
         )
         pvalue = (as_large + 1) / (usable + 1)
-        return GoodnessOfFit(*(verdict.mark(value, rows) for value in (statistic, pvalue)))
+        return Outcome(*(verdict.mark(value, rows) for value in (statistic, pvalue)))
 
     def _tally(
         self, law: Distribution, rows: Bundle, statistic: Array, key: Array

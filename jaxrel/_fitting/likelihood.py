@@ -70,8 +70,7 @@ class Likelihood(Node):
 
     @property
     def _has_pivots(self) -> bool:
-        data = self.data
-        return data.censoring is Censoring.FAILURE and data.start is None and data.entry is None
+        return self.data.censoring is Censoring.FAILURE and self.data._is_right_censored
 
     def _terms(self, x: Array) -> Array:
         """The log-likelihood of one failed unit in each row, and then of one removed unit."""

@@ -10,10 +10,11 @@ from jaxrel._numerics.elementary import expm1
 from jaxrel._numerics.incomplete_gamma import gamma_lower, rough_gamma_inverse
 from jaxrel._numerics.lanes import guard, shortcut
 from jaxrel._numerics.logarithm import log, log1p
-from jaxrel._numerics.roots import find_root
+from jaxrel._numerics.roots import find_root, first_whole
 from jaxrel._pytree import batch_shape, stacked
 
 if TYPE_CHECKING:
+    from jaxrel._inference.counts import Count
     from jaxrel._inference.marginal import Marginal
 
 # The logits of the lower tail's share of the mass left out, at which widths are compared. They are
@@ -69,6 +70,27 @@ def search_level_ends(marginal: "Marginal", level: Array) -> tuple[Array, Array,
     logit = find_root(widening, jnp.where(exists, grid[best], jnp.nan), scale=0.25)
     lower, upper = marginal._value(coordinates(marginal, level, logit))
     return lower, upper, exists
+
+
+def shortest_count(count: "Count", level: Array) -> tuple[Array, Array]:
+    """For whole numbers: slide the interval up until its lower end is the likelier one."""
+    level = jnp.broadcast_to(lax.stop_gradient(level), batch_shape((count, level)))
+    highest = count._first_reaching(1 - level)
+
+    def from_lower(lower: Array) -> tuple[Array, Array, Array]:
+        """The upper end, the mass held, and how much likelier `lower` is than what lies above."""
+        before, at = count._cumulative(jnp.stack([lower - 1, lower]))
+        upper = count._first_reaching(before + level)
+        held, beyond = count._cumulative(jnp.stack([upper, upper + 1]))
+        return upper, held - before, at - before - (beyond - held)
+
+    crossing = first_whole(lambda lower: from_lower(lower)[2], highest)
+    # Rounding may favour a neighbour, and a U-shaped law an end of the range.
+    nearby = jnp.stack([0 * highest, crossing - 1, crossing, crossing + 1, highest])
+    lower = jnp.clip(nearby, 0, highest)
+    upper, mass, _ = from_lower(lower)
+    best = jnp.argmin(upper - lower - mass, axis=0)[None]  # of equal widths, the fullest
+    return jnp.take_along_axis(lower, best, 0)[0], jnp.take_along_axis(upper, best, 0)[0]
 
 
 def gamma_level_ends(

@@ -15,7 +15,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxrel._errors import Status, require, require_valid
+from jaxrel._errors import Status, Verdict, require, require_valid
 from jaxrel._numerics.elementary import expm1, expm1_ratio, log1p_ratio, softplus
 from jaxrel._numerics.lanes import branch, masked
 from jaxrel._numerics.logarithm import log
@@ -233,8 +233,7 @@ class Mixture(Law):
     def soft_mean(self, s: Array, *, of_log: bool) -> Array:
         point = self.point
         if of_log:
-            message = "this loss compares ratios, so its target must be positive, not {target}"
-            usable = require_valid(~(point <= 0) | (self.weight == 0), message, target=point)
+            usable = self._require_ratio(~(point <= 0) | (self.weight == 0))
             point = usable.mark(masked(point > 0, log, point, otherwise=0.0))
         rest = self._or_point(self.rest.soft_mean(s, of_log=of_log), point)
         ordinary = jnp.isfinite(rest)
@@ -251,7 +250,7 @@ class Mixture(Law):
         message = "the weight must be finite and not negative, but at the target it is {weight}"
         usable = require_valid((at_point >= 0) & (at_point < jnp.inf), message, weight=at_point)
         mass = self._blend(usable.mark(at_point), jnp.exp(log_mass))
-        return Mixture(self.marginal, rest, self.weight * at_point / mass, self.point), log(mass)
+        return dataclasses.replace(self, rest=rest, weight=self.weight * at_point / mass), log(mass)
 
     def snap(self, estimate: Array) -> Array:
         # At a kink in the loss the risk's slope jumps through 0, and the solver closes on the jump
@@ -261,12 +260,26 @@ class Mixture(Law):
         )
         return jnp.where(stuck, self.point, self.rest.snap(estimate))
 
+    def _require_ratio(self, is_positive: Array) -> Verdict:
+        message = "this loss compares ratios, so its target must be positive, not {target}"
+        return require_valid(is_positive, message, target=self.point)
+
     def _or_point(self, moment: Array, point: Array) -> Array:
         """With all the weight on the point, the rest need not have the moment."""
         return jnp.where((self.weight == 1) & ~jnp.isfinite(moment), point, moment)
 
     def _blend(self, at_point: Array, of_rest: Array) -> Array:
         return self.weight * at_point + (1 - self.weight) * self._or_point(of_rest, at_point)
+
+
+class Atom(Mixture):
+    """A mixture whose point belongs to the posterior itself, and is no target."""
+
+    def _require_ratio(self, is_positive: Array) -> Verdict:
+        message = (
+            "this loss compares ratios, and the quantity may be just 0; use the mean or median"
+        )
+        return require(is_positive, Status.NO_ESTIMATE, message)
 
 
 def soft_mean_about(

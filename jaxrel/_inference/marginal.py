@@ -32,10 +32,7 @@ class Marginal(Limits):
         """The posterior probability that the quantity is at most `x`."""
         x = NUMBER.check("x", x)
         require_broadcast("the question", x=x.shape, quantity=batch_shape(self))
-        least, greatest = self._range()
-        inside = (x > least) & (x < greatest)
-        outside = jnp.where(x < greatest, 0.0, 1.0)
-        return answer(masked(inside, type(self)._cdf, self, x, otherwise=outside), self, x)
+        return answer(self._cumulative(x), self, x)
 
     @checked
     def quantile(self, p: Numbers) -> Array:
@@ -53,9 +50,7 @@ class Marginal(Limits):
     def hpd(self, level: Numbers) -> Interval:
         """The shortest interval that holds `level`. It may touch an end of the range."""
         level = self._level(level)
-        return Interval(
-            *(answer(end, self, level) for end in hpd.shortest(self._prepared(), level))
-        )
+        return Interval(*(answer(end, self, level) for end in self._shortest(level)))
 
     def estimate(self, loss: Loss) -> Array:
         """The Bayes estimate: the value with the least posterior mean of `loss`."""
@@ -66,7 +61,18 @@ class Marginal(Limits):
     def _estimate(self, loss: Loss) -> Array:
         require_broadcast("the question", loss=batch_shape(loss), quantity=batch_shape(self))
         require_defined(self, loss)  # first, so that a NaN is not blamed on the loss
-        return answer(loss._bayes(laws.Posterior(self._prepared())), self, loss)
+        return answer(loss._bayes(self._law()), self, loss)
+
+    def _cumulative(self, x: Array) -> Array:
+        least, greatest = self._range()
+        outside = jnp.where(x < greatest, 0.0, 1.0)
+        return masked((x > least) & (x < greatest), type(self)._cdf, self, x, otherwise=outside)
+
+    def _shortest(self, level: Array) -> tuple[Array, Array]:
+        return hpd.shortest(self._prepared(), level)
+
+    def _law(self) -> laws.Law:
+        return laws.Posterior(self._prepared())
 
     def _quantile(self, below: Array, above: Array) -> Array:
         # Only the probabilities are made safe, so that what depends on them and on the shape of

@@ -37,12 +37,17 @@ def _rise(a: Array, b: Array, logit: Array, step: Array) -> Array:
     return jnp.where(flip, b, a) * step - (a + b) * spread
 
 
-def _log_lower(a: Array, b: Array, logit: Array) -> Array:
-    """ln I as an integral over the logit, for a point not far above the mode."""
+@jax.jit
+def log_beta_kernel(a: Array, b: Array, logit: Array) -> Array:
+    """ln(xᵃ(1 - x)ᵇ/B(a, b)): the log density of the logit."""
     mode = log(a / b)
     remainders = stirling_remainder(a + b) - stirling_remainder(a) - stirling_remainder(b)
-    kernel = log(a * b / (a + b)) / 2 - HALF_LOG_2PI + remainders + _rise(a, b, mode, logit - mode)
+    return log(a * b / (a + b)) / 2 - HALF_LOG_2PI + remainders + _rise(a, b, mode, logit - mode)
 
+
+def _log_lower(a: Array, b: Array, logit: Array) -> Array:
+    """ln I as an integral over the logit, for a point not far above the mode."""
+    kernel = log_beta_kernel(a, b, logit)
     a, b, logit = a[..., None], b[..., None], logit[..., None]
     x, y = jax.nn.sigmoid(logit), jax.nn.sigmoid(-logit)
     unit = lax.stop_gradient(1 / (jnp.abs(a * y - b * x) + jnp.sqrt((a + b) * x * y) + 1))

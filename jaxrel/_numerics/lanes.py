@@ -54,6 +54,13 @@ def guard(keep: Array, tree: T) -> T:
     return jax.tree.map(gate, tree, is_leaf=is_bundle)
 
 
+def opened(bundle: Bundle) -> Any:
+    """The contents, which must have one axis of their own, for use without `each_lane`."""
+    return (
+        bundle.contents if bundle.live is None else guard(bundle.live[..., None], bundle.contents)
+    )
+
+
 def each_lane(function: Callable[..., T], *args: Any, at_once: int = 256) -> T:
     """Apply a function of scalars, and of bundles of one dataset, wherever `args` broadcast.
 

@@ -88,6 +88,26 @@ def as_root(function: Callable[[Array], Array], solution: Array) -> Array:
     return lax.custom_root(function, lax.stop_gradient(solution), lambda _, x: x, divide)
 
 
+def first_whole(function: Callable[[Array], Array], most: Array) -> Array:
+    """The least whole number from 0 at which a rising function is not negative, or else `most`.
+
+    That must have the lanes' shape. Bisection on the log scale finds a small answer sooner.
+    """
+
+    def halve(ends: tuple[Array, Array]) -> tuple[Array, Array]:
+        low, high = ends
+        middle = jnp.clip(jnp.floor(jnp.sqrt((low + 1) * (high + 1)) - 1), low, high - 1)
+        value, is_open = function(jnp.maximum(middle, 0)), low < high
+        high = jnp.where(is_open & (value >= 0), middle, high)
+        low = jnp.where(
+            is_open & (value < 0), jnp.maximum(middle + 1, jnp.nextafter(low, high)), low
+        )
+        return low, jnp.where(is_open & jnp.isnan(value), jnp.nan, high)
+
+    first = jnp.zeros_like(most), most
+    return lax.while_loop(lambda ends: any_lane(ends[0] < ends[1]), halve, first)[1]
+
+
 def _begin(start: Array, scale: Array) -> _Search:
     unbounded, stride = jnp.full_like(start, jnp.inf), jnp.where(jnp.isnan(start), 0.0, scale)
     return _Search(start, -unbounded, unbounded, stride, jnp.int32(0))

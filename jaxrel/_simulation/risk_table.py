@@ -26,6 +26,7 @@ Question: TypeAlias = Callable[[Any], Any]
 Estimator: TypeAlias = Callable[[Any, Question], Any]
 LossOfData: TypeAlias = Callable[[Any, Question], Loss]
 
+_EXPLAINED = 8  # replicates tried for causes: the first may have one of its own, such as no failure
 _A_QUESTION = "lambda result: result.life(0.1)"
 _AN_ESTIMATOR = "lambda data, ask: ask(model.mle(data))"
 
@@ -43,7 +44,8 @@ def risk_table(
     """Simulate each scheme, and measure each estimator of each quantity.
 
     A point estimator gets its bias, MAE, RMSE and risks, and an interval its coverage and mean
-    length. All estimators see the same data, and all schemes the same keys.
+    length. All estimators see the same data, and all schemes the same keys. As with `study`, the
+    compiled programs are kept, so the functions and the schemes must not change between calls.
 
     Args:
         truth: A distribution, or a function `key -> distribution` that draws one from a prior.
@@ -55,6 +57,11 @@ def risk_table(
             loss does, is a function `(data, ask)` that gives a loss.
         key: Replicate i gets `jax.random.fold_in(key, i)`, as in `study`.
         replications: The number of tests simulated under each scheme.
+
+    Returns:
+        A table that prints, and has `to_csv()`, `to_markdown()` and `to_latex()`.
+        `table[quantity, scheme, estimator, measure]` has a figure's `value`, its `standard_error`,
+        and the number of replicates in which it was `undefined`.
     """
     replications, losses = positive_integer("replications", replications), losses or {}
     _require_arguments(truth, schemes, quantities, estimators, losses)
@@ -66,7 +73,7 @@ def risk_table(
         for row in itertools.product(quantities, estimators):
             found = list(replicate.records(result, *row))
             if any(record.undefined == replications for record in found):
-                notes += replicate.explain(jax.random.fold_in(key, 0), *row)
+                notes += replicate.explain(key, min(replications, _EXPLAINED), *row)
             records += found
     records.sort(key=lambda record: list(quantities).index(record.quantity))
     return RiskTable(tuple(records), replications, tuple(notes))
@@ -85,10 +92,13 @@ class _Replicate:
 
     def __call__(self, key: Array) -> dict[tuple[str, str], dict[str, Array]]:
         truth, data = self._draw(key)
-        return {
-            row: _scores(*self._analyse(truth, data, *row))
-            for row in itertools.product(self.quantities, self.estimators)
-        }
+        scores = {}
+        for row in itertools.product(self.quantities, self.estimators):
+            try:
+                scores[row] = _scores(*self._analyse(truth, data, *row))
+            except NoEstimateError:  # raised while tracing, so it holds whatever the data
+                scores[row] = dict.fromkeys([*POINT_MEASURES, *self.losses], jnp.asarray(jnp.nan))
+        return scores
 
     def __hash__(self) -> int:
         return hash(self._identity())
@@ -108,13 +118,15 @@ class _Replicate:
             count = int(undefined[measure])
             yield Record(quantity, self.name, estimator, measure, value, error, count)
 
-    def explain(self, key: Array, quantity: str, estimator: str) -> list[str]:
+    def explain(self, key: Array, count: int, quantity: str, estimator: str) -> list[str]:
         """Why a row is always NaN. A direct call names the cause, which a traced one cannot."""
-        try:
-            self._analyse(*self._draw(key), quantity, estimator)
-        except NoEstimateError as error:
-            return [str(error)]
-        return []
+        causes = set()
+        for index in range(count):
+            try:
+                self._analyse(*self._draw(jax.random.fold_in(key, index)), quantity, estimator)
+            except NoEstimateError as error:
+                causes.add(str(error))
+        return sorted(causes)
 
     def _draw(self, key: Array) -> tuple[Any, Any]:
         truth = self.truth
@@ -164,12 +176,17 @@ class _Replicate:
 def _scores(true: Array, answer: Array | Interval, losses: dict[str, Loss]) -> dict[str, Array]:
     """What is averaged for each measure."""
     if isinstance(answer, Interval):
-        return {"coverage": answer.covers(true), "length": answer.upper - answer.lower}
-    error = answer - true
+        return {"coverage": answer.covers(true), "length": _gap(answer.upper, answer.lower)}
+    error = _gap(answer, true)
     scores = {"bias": error, "mae": jnp.abs(error), "rmse": error**2}
     for name, loss in losses.items():
         scores[name] = _one_number(f"the loss {name!r}", loss(true, answer))
     return scores
+
+
+def _gap(first: Array, second: Array) -> Array:
+    """The difference, with ∞ − ∞ as 0: an infinite mean life is an answer, not a missing one."""
+    return jnp.where(first == second, 0.0, first - second)
 
 
 def _one_number(subject: str, value: Any) -> Array:

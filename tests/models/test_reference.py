@@ -5,7 +5,7 @@ import operator
 
 import numpy as np
 import pytest
-from support import close, reference
+from support import close, predicted, reference
 
 import jaxrel as rel
 from jaxrel import losses
@@ -33,6 +33,10 @@ def compute(name, quantity, *path):
         return data.failures / model.mle(data).rate
     if quantity.startswith("ml2_"):
         return model.empirical_prior(data, quantity.removeprefix("ml2_")).rate
+
+    if quantity == "prediction":
+        posterior = model.posterior(data, rel.GammaPrior(*inputs["prior_shape_rate"]))
+        return predicted(posterior, *path, inputs["times"][-1]).interval(level)
 
     def ask(result):
         answer = getattr(result, quantity)

@@ -12,6 +12,8 @@ from jaxrel._distributions.standard_laws import NORMAL
 from jaxrel._fitting import quantities as fitted
 from jaxrel._fitting.confidence import Details, LikelihoodLimits
 from jaxrel._inference.limits import Guarantee, Limits
+from jaxrel._inference.mapped import MarginalLimits
+from jaxrel._models.location_scale.fleet import FleetCount
 from jaxrel._models.location_scale.joint import NormalJoint
 from jaxrel._models.location_scale.land import LandMean
 from jaxrel._models.location_scale.marginal import PivotalLimits
@@ -65,14 +67,21 @@ class Confidence(Questions[Limits]):
         return self._for_datasets(limits, quantity)
 
     def _predict(self, quantity: FutureFailure, is_pivotal: bool) -> Limits:
-        data, joint = self._data, self._joint
-        if joint is None:
-            require_pivots(data, "prediction")
-            estimate = jax.tree.map(require_two_failures(data).mark, self._estimate)
-            joint = joint_law(estimate, data, None)[0]
-        is_exact = is_pivotal and data.censoring is Censoring.FAILURE
+        is_exact = is_pivotal and self._data.censoring is Censoring.FAILURE
         guarantee = Guarantee.EXACT if is_exact else Guarantee.APPROXIMATE
-        return self._for_datasets(PivotalLimits(joint, quantity, guarantee), quantity)
+        return self._for_datasets(PivotalLimits(self._predictive(), quantity, guarantee), quantity)
+
+    def _forecast(self, fleet: Bundle) -> Limits:
+        count = FleetCount.of(self._predictive(), self._estimate, fleet)
+        return self._for_datasets(MarginalLimits(count, Guarantee.APPROXIMATE), fleet)
+
+    def _predictive(self) -> Bundle:
+        """The joint law, or the reference posterior if the clock stopped the test."""
+        if self._joint is not None:
+            return self._joint
+        require_pivots(self._data, "prediction")
+        estimate = jax.tree.map(require_two_failures(self._data).mark, self._estimate)
+        return joint_law(estimate, self._data, None)[0]
 
 
 class _Either(Limits):

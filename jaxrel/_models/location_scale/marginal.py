@@ -16,6 +16,7 @@ from jaxrel._numerics.elementary import softplus
 from jaxrel._numerics.interpolation import MARGIN, cubic
 from jaxrel._numerics.lanes import each_lane, guard, masked, saturating
 from jaxrel._numerics.logarithm import log, log1p
+from jaxrel._numerics.precision import eps
 from jaxrel._numerics.quadrature import Span
 from jaxrel._pytree import Bundle, static
 
@@ -23,18 +24,14 @@ _KNOTS = 73  # of the quantile function, equally spaced in asinh(log odds/_BEND)
 _BEND = 3.0
 
 
-def _eps() -> float:
-    return float(jnp.finfo(jnp.result_type(float)).eps)
-
-
 def _knot_spacing() -> float:
     """The knots reach to tails of 1e-7 in float64."""
-    return 2 * math.asinh(-0.45 * math.log(_eps()) / _BEND) / (_KNOTS - 1)
+    return 2 * math.asinh(-0.45 * math.log(eps()) / _BEND) / (_KNOTS - 1)
 
 
 def solved_quantile(joint: Bundle, quantity: Quantity, below: Array, above: Array) -> Array:
     """The value with these probabilities, both positive, on either side."""
-    floor = _eps() ** 0.55
+    floor = eps() ** 0.55
     message = f"the quadrature cannot resolve a tail of less than {floor:.0e}; use a milder level"
     resolved = require(~(jnp.minimum(below, above) < floor), Status.NOT_CONVERGED, message)
     t = each_lane(
@@ -123,7 +120,7 @@ class PivotalMarginal(Marginal):
         def tabulate(it: Bundle, quantity: Quantity) -> tuple[Array, Array]:
             # Any mass at infinity is left out of the table.
             finite = quantity.finite_share(it.contents)
-            atom = jnp.zeros(()) if finite is None else jnp.clip(1 - finite, 0, 1 - _eps())
+            atom = jnp.zeros(()) if finite is None else jnp.clip(1 - finite, 0, 1 - eps())
             levels = log_odds + log1p(-atom) - log1p(atom * np.exp(log_odds))
             return quantiles.quantile_path(it.contents, quantity, levels), atom
 
@@ -136,7 +133,7 @@ class PivotalMarginal(Marginal):
         """The quantity's own coordinate. Past the table's ends, a tail keeps its rate of decay."""
         assert self._table is not None
         (knots, atom), spacing = self._table.contents, _knot_spacing()
-        excess = atom * jnp.exp(jnp.minimum(log_odds, -2 * math.log(_eps())))
+        excess = atom * jnp.exp(jnp.minimum(log_odds, -2 * math.log(eps())))
         is_finite = excess + atom < 1
         log_odds -= log1p(-jnp.where(is_finite, excess + atom, 0.0))
         end = _BEND * math.sinh((_KNOTS // 2 - MARGIN) * spacing)
@@ -171,7 +168,7 @@ class PivotalMarginal(Marginal):
         return -softplus(x) - softplus(-x)
 
     def _span(self) -> Span:
-        far = -2 * math.log(_eps()) + jnp.zeros_like(self._joint.token)
+        far = -2 * math.log(eps()) + jnp.zeros_like(self._joint.token)
         if self._quantity.is_heavy:  # for t to pass 20, where e^sinh(t) shows however many failed
             far += 20 * self._joint.contents.order
         return Span(-far, jnp.zeros_like(far), far, jnp.ones_like(far))

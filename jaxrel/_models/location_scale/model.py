@@ -17,12 +17,10 @@ from jaxrel._inference.priors import GammaPrior
 from jaxrel._models.location_scale import linear, order_statistics, simulated
 from jaxrel._models.location_scale.confidence import Confidence
 from jaxrel._models.location_scale.pivots import (
-    has_pivots,
     joint_law,
     mode_under,
     require_pivots,
     require_two_failures,
-    survivors,
 )
 from jaxrel._models.location_scale.results import Posterior
 from jaxrel._pytree import Node, batch_shape, for_each, static
@@ -112,13 +110,13 @@ class LocationScale(Node):
     def _confidence(self, data: LifeData) -> Confidence:
         fitted, verdict = fit_and_verdict(self.family, {}, data)
         estimate, joint = cast(StandardisedFamily, fitted.distribution), None
-        if data.censoring is Censoring.FAILURE and has_pivots(data):
+        if data.censoring is Censoring.FAILURE and data._is_right_censored:
             verdict &= require_two_failures(data)
             estimate = jax.tree.map(verdict.mark, estimate)
             joint, resolved = joint_law(estimate, data, None)
             verdict &= resolved
         status = jnp.broadcast_to(verdict.status, fitted.status.shape)
-        return Confidence(status, estimate, joint, *survivors(data), fitted._likelihood)
+        return Confidence(status, estimate, joint, *data._survivors, fitted._likelihood)
 
     @checked
     def _posterior(self, data: LifeData, prior: GammaPrior | None = None) -> Posterior:
@@ -132,7 +130,7 @@ class LocationScale(Node):
         joint, resolved = joint_law(estimate, data, prior)
         datasets = batch_shape(estimate)
         status = jnp.broadcast_to((verdict & resolved).status, datasets)
-        return Posterior(status, estimate, joint, *for_each(survivors(data), datasets))
+        return Posterior(status, estimate, joint, *for_each(data._survivors, datasets))
 
     @checked
     def _order_moments(self, scheme: Scheme) -> order_statistics.OrderMoments:

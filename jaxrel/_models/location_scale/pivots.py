@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxrel._data.life_data import Censoring, LifeData
+from jaxrel._data.life_data import LifeData
 from jaxrel._distributions.location_scale import StandardisedFamily
 from jaxrel._distributions.standard_laws import NORMAL, SMALLEST_EXTREME
 from jaxrel._errors import DataError, Status, Verdict, require, require_defined
@@ -23,16 +23,9 @@ _GREATEST_ERROR = 1e-3  # in a table's last terms; its probabilities are then wi
 _LEAST_ORDER = 0.5  # below it, the tail in σ outruns floating point
 
 
-def has_pivots(data: LifeData) -> bool:
-    """Whether the data are exact failure times and right censoring, with no late entry."""
-    return data.censoring in (Censoring.FAILURE, Censoring.TIME) and (
-        data.start is None and data.entry is None
-    )
-
-
 def require_pivots(data: LifeData, purpose: str) -> None:
     """Refuse any other data."""
-    if not has_pivots(data):
+    if not data._is_right_censored:
         raise DataError(
             f"{purpose} needs exact failure times, with no intervals and no late entry; "
             "confidence gives limits on the distribution for any data"
@@ -90,9 +83,3 @@ def joint_law(
     )
     verdict = require(error < _GREATEST_ERROR, Status.NOT_CONVERGED, message)
     return Bundle(joint, verdict.mark(sum(float_leaves(estimate)))), verdict
-
-
-def survivors(data: LifeData) -> tuple[Array, Array]:
-    """The last time in the data, and the units withdrawn then."""
-    last = jnp.max(jnp.where(data._occupied, data.time, -jnp.inf), axis=-1)
-    return last, jnp.sum(jnp.where(data.time == last[..., None], data.removed, 0.0), axis=-1)

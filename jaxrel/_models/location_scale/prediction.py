@@ -13,21 +13,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxrel._inference.variables import LogWait
 from jaxrel._models.location_scale.joint import Joint, Slices
 from jaxrel._models.location_scale.quantities import OnLine
-from jaxrel._models.location_scale.rules import Rule, crossings, panels
+from jaxrel._models.location_scale.rules import Rule, across_step
 from jaxrel._numerics.elementary import log_complement, log_expm1, softplus
 from jaxrel._numerics.incomplete_beta import beta_tails
 from jaxrel._numerics.interpolation import cubic
-from jaxrel._numerics.logarithm import log, log1p
+from jaxrel._numerics.logarithm import log
 from jaxrel._numerics.roots import find_root
-from jaxrel._numerics.sums import weighted_sum
 from jaxrel._pytree import Bundle, static
 
 _KNOTS, _SPACING = 141, 0.05  # in asinh of half the standard score of ln E: out to 33 sd
-_V_CUTS = (-17.0, -9.0, -5.0, -3.0, -1.5, 0.0, 1.5, 3.0, 5.0, 9.0, 17.0)  # in sd of v
 _STEP_LOG_ODDS = (-20.0, -11.0, -5.5, -2.2, 0.0, 2.2, 5.5, 11.0, 20.0)
-_V_NODES = 6
 
 
 class _Waits(NamedTuple):
@@ -39,7 +37,7 @@ class _Waits(NamedTuple):
 
     @staticmethod
     def of(j: Array, among: Array) -> "_Waits":
-        centre, spread = _rough_log_wait(j, among)
+        centre, spread = LogWait(j, among).middle()
         scores = 2 * np.sinh((np.arange(_KNOTS) - _KNOTS // 2) * _SPACING)
         waits = jnp.exp(jnp.clip(centre[:, None] + spread[:, None] * scores, -60, 20))
         lower, upper = beta_tails(j[:, None], (among - j + 1)[:, None], log_expm1(waits))
@@ -51,13 +49,6 @@ class _Waits(NamedTuple):
         log_odds = cubic(self.log_odds, _KNOTS // 2 + jnp.arcsinh(scores / 2) / _SPACING)
         every = jnp.prod(jax.nn.sigmoid(log_odds if is_latest else -log_odds), axis=-1)
         return every if is_latest else 1 - every
-
-
-def _rough_log_wait(j: Array, among: Array) -> tuple[Array, Array]:
-    """The median and sd of ln E, by Benard's rank."""
-    p = (j - 0.3) / (among + 0.4)
-    wait = -log1p(-p)
-    return log(wait), jnp.sqrt(p / ((1 - p) * (among + 2))) / wait
 
 
 class FutureFailure(OnLine):
@@ -78,7 +69,7 @@ class FutureFailure(OnLine):
 
     @property
     def _typical_wait(self) -> Array:
-        centres = _rough_log_wait(*self.samples.contents)[0]
+        centres = LogWait(*self.samples.contents).middle()[0]
         return jnp.exp(centres.max() if self.is_latest else centres.min())
 
     def cdf(self, joint: Joint) -> Callable[[Array], Array]:
@@ -100,14 +91,12 @@ class FutureFailure(OnLine):
                 return ((middle - centre) / jnp.hypot(spread, shifted - middle))[None]
 
             def conditional(s: Array, slices: Slices) -> Array:
-                cuts = lax.stop_gradient(
-                    slices.middle + slices.spread * jnp.array(_V_CUTS)[:, None]
+                return across_step(
+                    slices,
+                    lambda v: waits.cdf(self.log_hazard(x, s, v), self.is_latest),
+                    lambda v: self.log_hazard(x, s, v),
+                    steps,
                 )
-                found = crossings(cuts, lax.stop_gradient(self.log_hazard(x, s, cuts)), steps)
-                v, weights = panels(jnp.sort(jnp.concatenate([cuts, found]), axis=0), _V_NODES)
-                masses = (weights * slices.density(v)).T
-                failed = waits.cdf(self.log_hazard(x, s, v), self.is_latest)
-                return weighted_sum(failed.T, masses) / masses.sum(axis=-1)
 
             return rule.mean(conditional, tracks)
 

@@ -17,13 +17,9 @@ from jaxrel._models.location_scale.rules import Rule
 from jaxrel._numerics.elementary import log_expm1
 from jaxrel._numerics.lanes import masked
 from jaxrel._numerics.logarithm import log
+from jaxrel._numerics.precision import log_max
 from jaxrel._numerics.roots import find_root
 from jaxrel._pytree import Node, static
-
-
-def log_max() -> float:
-    """The log of the largest float."""
-    return math.log(jnp.finfo(jnp.result_type(float)).max)
 
 
 class Quantity(Node):

@@ -7,16 +7,18 @@ from jax import Array
 
 from jaxrel._distributions.base import check_ends
 from jaxrel._distributions.location_scale import StandardisedFamily
-from jaxrel._errors import DataError, checked, require_valid
+from jaxrel._errors import DataError, checked
 from jaxrel._fitting import quantities as fitted
 from jaxrel._inference.marginal import Marginal
 from jaxrel._inference.named import NamedParameters
+from jaxrel._inference.prediction import require_survivors, wait_for
 from jaxrel._models.location_scale import probabilities, quantities
+from jaxrel._models.location_scale.fleet import FleetCount
 from jaxrel._models.location_scale.marginal import PivotalMarginal
 from jaxrel._models.location_scale.prediction import FutureFailure, LaterFailure
 from jaxrel._models.location_scale.stress_strength import ExceedsKnown, ExceedsSample
 from jaxrel._numerics.logarithm import log1p
-from jaxrel._parameters import COUNT, OPEN_FRACTION, POSITIVE, REAL, require_broadcast
+from jaxrel._parameters import OPEN_FRACTION, POSITIVE, REAL, require_broadcast
 from jaxrel._pytree import Bundle, Node, Numbers, batch_shape, for_each
 
 Answer = TypeVar("Answer")
@@ -103,7 +105,7 @@ class Questions(Node, NamedParameters[Answer], Generic[Answer]):
     @checked
     def next_failure(self, j: Numbers = 1) -> Answer:
         """The j-th failure among the units that were still running when the test ended."""
-        samples = _samples(jnp.asarray(j)[..., None], self._survivors[..., None])
+        samples = _samples(jnp.asarray(j)[..., None], require_survivors(self._survivors)[..., None])
         later = LaterFailure(self._estimate, samples, False, self._last_time)
         return self._predict(later, is_pivotal=True)
 
@@ -119,6 +121,14 @@ class Questions(Node, NamedParameters[Answer], Generic[Answer]):
     def latest_failure(self, j: Numbers, among: Numbers) -> Answer:
         """The latest of them. Its upper limit holds for all the samples at once."""
         return self._predict(FutureFailure(self._estimate, _samples(j, among), True), True)
+
+    @checked
+    def failure_count(self, ages: Numbers, period: Numbers, counts: Numbers = 1) -> Answer:
+        """How many of a fleet fail in a coming `period`.
+
+        Along the last axis, `counts` units are alive at each of the `ages`.
+        """
+        return self._forecast(self._estimate._fleet(ages, period, counts))
 
     @property
     def _parameter_names(self) -> tuple[str, ...]:
@@ -163,6 +173,9 @@ class Questions(Node, NamedParameters[Answer], Generic[Answer]):
     def _predict(self, quantity: FutureFailure, is_pivotal: bool) -> Answer:
         raise NotImplementedError
 
+    def _forecast(self, fleet: Bundle) -> Answer:
+        raise NotImplementedError
+
     def __repr__(self) -> str:
         return f"{type(self).__name__}({type(self._estimate).__name__}, status={self.status})"
 
@@ -181,12 +194,11 @@ class Posterior(Questions[Marginal]):
     def _predict(self, quantity: FutureFailure, is_pivotal: bool) -> Marginal:
         return self._answer(quantity)
 
+    def _forecast(self, fleet: Bundle) -> Marginal:
+        return self._for_datasets(FleetCount.of(self._joint, self._estimate, fleet), fleet)
+
 
 def _samples(j: Numbers, among: Numbers) -> Bundle:
-    j, among = jnp.atleast_1d(COUNT.check("j", j), COUNT.check("among", among))
-    require_broadcast("the future samples", j=j.shape, among=among.shape)
-    j, among = jnp.broadcast_arrays(j, among)
-    message = "j must be from 1 to the number of units, {among}, not {j}"
-    possible = require_valid((j >= 1) & (j <= among), message, j=j, among=among)
-    j = possible.mark(j)
+    wait = wait_for(j, among)
+    j, among = jnp.broadcast_arrays(*jnp.atleast_1d(wait.j, wait.among))
     return Bundle((j, among), j.sum(axis=-1))

@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import logsumexp
 
+from jaxrel._inference.compound import Elementwise
 from jaxrel._models.location_scale.joint import Joint, Slices
 from jaxrel._numerics.elementary import log_expm1, softplus
 from jaxrel._numerics.logarithm import log
@@ -23,6 +24,8 @@ DEPTH = 7.2  # the rules reach to where the density has fallen by e^(-DEPTH²/2)
 LEVELS = (-17.0, -9.0, -4.5, -2.0, 0.0, 2.0, 4.5, 9.0, 17.0)
 _PANELS, _NODES = 12, 8
 _TOWARD_EDGE = (-11.0, -6.0, -3.0, -1.0, 1.5, 4.0)
+_V_CUTS = (-17.0, -9.0, -5.0, -3.0, -1.5, 0.0, 1.5, 3.0, 5.0, 9.0, 17.0)  # in sd of v
+_V_NODES = 6
 
 Conditional = Callable[[Array, Slices], Array]
 """A function of some values of s and of their slices."""
@@ -87,6 +90,22 @@ class Rule(NamedTuple):
         s, slices = at(tau)
         masses = weights * jnp.exp(slices.log_mass - self.log_total - softplus(-tau / unit))
         return weighted_sum(integrand(s, slices), masses)
+
+
+def across_step(
+    slices: Slices, integrand: Elementwise, score: Elementwise, levels: Array, passes: int = 1
+) -> Array:
+    """The mean over v in each slice, on panels that are cut where `score` crosses the levels.
+
+    The crossings are interpolated, and each further pass does so between those found before.
+    """
+    cuts = fixed = lax.stop_gradient(slices.middle + slices.spread * jnp.array(_V_CUTS)[:, None])
+    for _ in range(passes):
+        found = crossings(cuts, lax.stop_gradient(score(cuts)), levels)
+        cuts = jnp.sort(jnp.concatenate([fixed, found]), axis=0)
+    v, weights = panels(cuts, _V_NODES)
+    masses = (weights * slices.density(v)).T
+    return weighted_sum(integrand(v).T, masses) / masses.sum(axis=-1)
 
 
 def panels(cuts: Array, nodes: int = _NODES) -> tuple[Array, Array]:

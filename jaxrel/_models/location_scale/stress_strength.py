@@ -14,10 +14,11 @@ from jaxrel._fitting import quantities as fitted
 from jaxrel._fitting.likelihood import Likelihood
 from jaxrel._models.location_scale.joint import Joint
 from jaxrel._models.location_scale.probabilities import Probability
-from jaxrel._models.location_scale.quantities import Event, log_max
+from jaxrel._models.location_scale.quantities import Event
 from jaxrel._models.location_scale.rules import Rule
 from jaxrel._numerics.elementary import softplus
 from jaxrel._numerics.interpolation import chebyshev, chebyshev_nodes, cubic
+from jaxrel._numerics.precision import log_max
 from jaxrel._numerics.roots import find_root
 from jaxrel._pytree import Bundle
 

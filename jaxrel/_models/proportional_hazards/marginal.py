@@ -14,7 +14,7 @@ from jaxrel._numerics.lanes import masked, shortcut
 from jaxrel._numerics.log_gamma import log_gamma_kernel
 from jaxrel._numerics.logarithm import log, log1p
 from jaxrel._numerics.quadrature import Span
-from jaxrel._pytree import static
+from jaxrel._pytree import Node, static
 
 
 class GammaMarginal(Marginal):
@@ -101,27 +101,53 @@ class GammaMarginal(Marginal):
         return lower, upper, exists
 
 
+class Subject(Node):
+    """What a question is about: something whose law follows from a gamma law of the rate."""
+
+    @property
+    def rises(self) -> bool:
+        """Whether it rises with the rate."""
+        return False
+
+    def under(self, shape: Array, rate: Array) -> Marginal:
+        """Its law when θ ~ Gamma(shape, rate)."""
+        raise NotImplementedError
+
+
+class OfRate(Subject):
+    """A quantity that the rate determines."""
+
+    quantity: Quantity
+
+    @property
+    def rises(self) -> bool:
+        return self.quantity.direction > 0
+
+    def under(self, shape: Array, rate: Array) -> Marginal:
+        return GammaMarginal(shape, rate, self.quantity)
+
+
 class RateLimits(Limits):
-    """Confidence limits on a quantity, from 2θW ~ χ²(2m).
+    """Confidence limits, from 2θW ~ χ²(2m).
 
     If the clock stopped the test, the next failure might have come an instant later. The upper
-    limit on θ then allows for one more, which makes it conservative, and finite with no failure.
+    limit on θ then allows for a `spare` one, which makes it conservative, and finite with none.
     """
 
-    failures: Array
-    exposure: Array
-    quantity: Quantity
-    exact: bool = static()
+    _failures: Array
+    _exposure: Array
+    _subject: Subject
+    _spare: bool = static()
+    _guarantee: Guarantee = static()
 
     @property
     def guarantee(self) -> Guarantee:
-        """Exact if failures ended the test, and otherwise conservative."""
-        return Guarantee.EXACT if self.exact else Guarantee.CONSERVATIVE
+        """What the level means. It follows from the question and from how the test ended."""
+        return self._guarantee
 
     def _limits(self, is_upper: Array, below: Array, above: Array) -> Array:
-        bounds_rate_above = is_upper == (self.quantity.direction > 0)
-        shape = self.failures + (bounds_rate_above & (not self.exact))
-        law = GammaMarginal(jnp.maximum(shape, 1.0), self.exposure, self.quantity)
+        shape = self._failures + ((is_upper == self._subject.rises) & self._spare)
+        law = self._subject.under(jnp.maximum(shape, 1.0), self._exposure)
         least, greatest = law._range()
         end = jnp.where(is_upper, greatest, least)
         return jnp.where(shape == 0, end, law._quantile(below, above))

@@ -1,12 +1,23 @@
-"""`ProportionalHazards`: the four methods, and the empirical prior."""
+"""`ProportionalHazards`: the four methods, the empirical prior, and the tests."""
 
 import jax.numpy as jnp
+from jax import Array
 
 from jaxrel._data.life_data import Censoring, LifeData
 from jaxrel._distributions.base import Distribution
 from jaxrel._distributions.likelihood import require_data
-from jaxrel._errors import DataError, Status, checked, require, require_defined, require_type
+from jaxrel._errors import (
+    DataError,
+    Status,
+    as_operand,
+    checked,
+    require,
+    require_defined,
+    require_type,
+)
+from jaxrel._inference.hypotheses import Outcome, side_of
 from jaxrel._inference.priors import GammaPrior
+from jaxrel._models.proportional_hazards import hypotheses
 from jaxrel._models.proportional_hazards.distribution import Estimate, ScaledHazard
 from jaxrel._models.proportional_hazards.priors import (
     FittedPrior,
@@ -14,7 +25,7 @@ from jaxrel._models.proportional_hazards.priors import (
     unitwise_prior,
 )
 from jaxrel._models.proportional_hazards.results import Confidence, Posterior, Unbiased
-from jaxrel._models.proportional_hazards.statistics import sufficient_statistics
+from jaxrel._models.proportional_hazards.statistics import checked_statistics, sufficient_statistics
 from jaxrel._parameters import require_broadcast
 from jaxrel._pytree import Node, Numbers, batch_shape, for_each
 
@@ -79,6 +90,51 @@ class ProportionalHazards(Node):
             raise DataError(f'method must be "unitwise" or "joint", not {method!r}')
         return _EMPIRICAL_PRIORS[method](self.baseline, data)
 
+    def test(self, data: LifeData, rate: Numbers, alternative: str = "two-sided") -> Outcome:
+        """Test that the rate is `rate`, against its being `"less"`, `"greater"` or either.
+
+        It rejects just when the confidence limits exclude `rate`, and has their guarantee.
+        """
+        require_data(data)
+        return hypotheses.one_sample(self.baseline, data, rate, side_of(alternative))
+
+    def compare(self, first: LifeData, second: LifeData, alternative: str = "two-sided") -> Outcome:
+        """Test that two rates are equal, against the first's being `"less"`, `"greater"` or either.
+
+        The statistic is the ratio of their MLEs. It is exact if failures ended both tests.
+        """
+        require_data(first)
+        require_data(second)
+        return hypotheses.two_samples(self.baseline, first, second, side_of(alternative))
+
+    def power(
+        self,
+        failures: Numbers,
+        ratio: Numbers,
+        size: Numbers = 0.05,
+        alternative: str = "two-sided",
+    ) -> Array:
+        """The chance that `test` rejects, if the true rate is `ratio` times the one tested.
+
+        The life test stops at `failures`. Neither its units nor its removals matter.
+        """
+        return hypotheses.power(failures, ratio, size, side_of(alternative))
+
+    def compare_power(
+        self,
+        first: Numbers,
+        second: Numbers,
+        ratio: Numbers,
+        size: Numbers = 0.05,
+        alternative: str = "two-sided",
+    ) -> Array:
+        """The chance that `compare` rejects, if the first rate is `ratio` times the second.
+
+        The two life tests stop at `first` and at `second` failures.
+        """
+        second = as_operand("second", second)
+        return hypotheses.power(first, ratio, size, side_of(alternative), second)
+
     @checked
     def _mle(self, data: LifeData) -> Estimate:
         statistics = sufficient_statistics(self.baseline, data)
@@ -102,16 +158,11 @@ class ProportionalHazards(Node):
 
     @checked
     def _confidence(self, data: LifeData) -> Confidence:
-        statistics = sufficient_statistics(self.baseline, data)
+        failures, exposure, _, verdict = checked_statistics(self.baseline, data)
         exact = data.censoring is Censoring.FAILURE
-        verdict = statistics.require_exposure()
-        if exact:
-            message = (
-                "no failures, yet the censoring is FAILURE; a test stopped by the clock is TIME"
-            )
-            verdict &= require(statistics.failures > 0, Status.BAD_DATA, message)
-        exposure = verdict.mark(statistics.exposure)
-        result = Confidence(self.baseline, verdict.status, statistics.failures, exposure, exact)
+        result = Confidence(
+            self.baseline, verdict.status, *data._survivors, failures, exposure, exact
+        )
         return for_each(result, exposure.shape)
 
     @checked
@@ -131,5 +182,7 @@ class ProportionalHazards(Node):
         verdict &= require(shape > 0, Status.NO_FAILURES, message)
         message = "the exposure is zero, so there is no posterior under a prior of rate 0"
         verdict &= require(rate > 0, Status.NO_MAXIMUM, message)
-        result = Posterior(self.baseline, verdict.status, shape, verdict.mark(rate))
+        result = Posterior(
+            self.baseline, verdict.status, *data._survivors, shape, verdict.mark(rate)
+        )
         return for_each(result, verdict.status.shape)

@@ -7,13 +7,19 @@ from jax import Array
 
 from jaxrel._distributions.base import Distribution
 from jaxrel._errors import answer, checked, require_defined
-from jaxrel._inference.limits import Limits
+from jaxrel._inference.limits import Guarantee, Limits
 from jaxrel._inference.marginal import Marginal
+from jaxrel._inference.prediction import rank, require_survivors, wait_for
 from jaxrel._models.proportional_hazards import quantities
-from jaxrel._models.proportional_hazards.marginal import GammaMarginal, RateLimits
+from jaxrel._models.proportional_hazards.marginal import OfRate, RateLimits, Subject
+from jaxrel._models.proportional_hazards.prediction import (
+    FleetFailures,
+    FutureFailure,
+    FutureRecord,
+)
 from jaxrel._numerics.logarithm import log1p
-from jaxrel._parameters import OPEN_FRACTION, REAL, require_broadcast
-from jaxrel._pytree import Node, Numbers, for_each, static
+from jaxrel._parameters import OPEN_FRACTION, REAL, require_arguments, require_broadcast
+from jaxrel._pytree import Bundle, Node, Numbers, for_each, static
 
 Answer = TypeVar("Answer")
 
@@ -86,23 +92,75 @@ class Unbiased(_Questions[Array]):
         return answer(quantity.unbiased(self._failures, self._exposure), self._exposure, quantity)
 
 
-class Confidence(_Questions[Limits]):
+class _Predictions(_Questions[Answer]):
+    """The questions about what has yet to happen."""
+
+    _last_time: Array
+    _survivors: Array  # the units withdrawn then
+
+    @checked
+    def future_failure(self, j: Numbers, among: Numbers, alive_at: Numbers | None = None) -> Answer:
+        """The j-th failure among new units, or among units known to be alive at an age."""
+        start = jnp.zeros(()) if alive_at is None else self._hazard_by("alive_at", alive_at)
+        return self._predict(FutureFailure(self._baseline, start, wait_for(j, among)))
+
+    @checked
+    def next_failure(self, j: Numbers = 1) -> Answer:
+        """The j-th failure among the units that were still running when the test ended."""
+        wait = wait_for(j, require_survivors(self._survivors))
+        start = self._baseline._cumulative(self._last_time)
+        return self._predict(FutureFailure(self._baseline, start, wait))
+
+    @checked
+    def future_record(self, j: Numbers, after: Numbers) -> Answer:
+        """The j-th record past the life `after`; or the j-th failure under minimal repair."""
+        start = self._hazard_by("after", after)
+        return self._predict(FutureRecord(self._baseline, start, rank(j)))
+
+    @checked
+    def failure_count(self, ages: Numbers, period: Numbers, counts: Numbers = 1) -> Answer:
+        """How many of a fleet fail in a coming `period`.
+
+        Along the last axis, `counts` units are alive at each of the `ages`.
+        """
+        fleet = self._baseline._fleet(ages, period, counts)
+        cohorts = self._baseline._hazards_ahead(fleet), fleet.contents.counts
+        return self._predict(FleetFailures(Bundle(cohorts, fleet.token)))
+
+    def _hazard_by(self, name: str, age: Numbers) -> Array:
+        return self._baseline._cumulative(self._baseline._age(name, age))
+
+    def _answer(self, quantity: quantities.Quantity) -> Answer:
+        return for_each(self._about(OfRate(quantity)), self.status.shape)
+
+    def _predict(self, subject: Subject) -> Answer:
+        require_arguments(subject, self.status.shape)
+        return for_each(self._about(subject), self.status.shape)
+
+    def _about(self, subject: Subject) -> Answer:
+        raise NotImplementedError
+
+
+class Confidence(_Predictions[Limits]):
     """Confidence limits."""
 
     _failures: Array
     _exposure: Array
     _exact: bool = static()
 
-    def _answer(self, quantity: quantities.Quantity) -> Limits:
-        limits = RateLimits(self._failures, self._exposure, quantity, self._exact)
-        return for_each(limits, self.status.shape)
+    def _about(self, subject: Subject) -> Limits:
+        if self._exact and not isinstance(subject, FleetFailures):
+            guarantee = Guarantee.EXACT
+        else:
+            guarantee = Guarantee.CONSERVATIVE if type(subject) is OfRate else Guarantee.APPROXIMATE
+        return RateLimits(self._failures, self._exposure, subject, not self._exact, guarantee)
 
 
-class Posterior(_Questions[Marginal]):
+class Posterior(_Predictions[Marginal]):
     """The gamma posterior of the rate, and so of everything else."""
 
     _shape: Array
     _rate: Array
 
-    def _answer(self, quantity: quantities.Quantity) -> Marginal:
-        return for_each(GammaMarginal(self._shape, self._rate, quantity), self.status.shape)
+    def _about(self, subject: Subject) -> Marginal:
+        return subject.under(self._shape, self._rate)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxrel._data.life_data import LifeData
+from jaxrel._data.life_data import Censoring, LifeData
 from jaxrel._distributions.base import Distribution
 from jaxrel._distributions.likelihood import supported_rows
 from jaxrel._errors import (
@@ -59,6 +59,16 @@ def sufficient_statistics(baseline: Distribution, data: LifeData) -> Statistics:
     )
     verdict = defined & require_valid(exposure < limits.max * limits.eps, message)
     return Statistics(data._failures, verdict.mark(exposure), unit_exposure, verdict)
+
+
+def checked_statistics(baseline: Distribution, data: LifeData) -> Statistics:
+    """The same, for limits and tests. These need no failure, unless failures ended the test."""
+    statistics = sufficient_statistics(baseline, data)
+    verdict = statistics.require_exposure()
+    if data.censoring is Censoring.FAILURE:
+        message = "no failures, yet the censoring is FAILURE; a test stopped by the clock is TIME"
+        verdict &= require(statistics.failures > 0, Status.BAD_DATA, message)
+    return statistics._replace(exposure=verdict.mark(statistics.exposure), verdict=verdict)
 
 
 def _usable_rows(baseline: Distribution, data: LifeData) -> Array:

@@ -1,0 +1,32 @@
+"""A fleet of units in service, whose failures are to be forecast."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxrel._data.life_data import as_columns
+from jaxrel._parameters import COUNT, NONNEGATIVE, REAL
+from jaxrel._pytree import Bundle, Numbers
+
+
+class Fleet(NamedTuple):
+    """Cohorts along the last axis: `counts` units that will be watched from `ages` to `ends`."""
+
+    ages: Array
+    ends: Array
+    counts: Array
+
+    @staticmethod
+    def checked(ages: Numbers, period: Numbers, counts: Numbers) -> Bundle:
+        """From a user's arguments. Any leading axes make several forecasts."""
+        period = jnp.asarray(period, float)
+        if period.shape[-1:] == (
+            1,
+        ):  # one period for all the cohorts, in each of several forecasts
+            cohorts = as_columns(ages=ages, counts=counts)[0].shape[-1]
+            period = jnp.repeat(period, cohorts, axis=-1)
+        ages, period, counts = as_columns(ages=ages, period=period, counts=counts)
+        ages, counts = REAL.check("each age", ages), COUNT.check("each count", counts)
+        ends = ages + NONNEGATIVE.check("period", period)
+        return Bundle(Fleet(ages, ends, counts), jnp.sum(ends + counts, axis=-1))

@@ -1,0 +1,1 @@
+"""Reliability growth: the power-law process of a repairable system."""

@@ -1,0 +1,108 @@
+"""Tests of a trend, and of the power law's fit."""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxrel._data.failure_history import FailureHistory, preceding
+from jaxrel._errors import Status, answer, checked, require, require_defined
+from jaxrel._inference import hypotheses
+from jaxrel._inference.hypotheses import Outcome
+from jaxrel._inference.variables import LogGamma
+from jaxrel._models.growth.likelihood import Likelihood, pivotal, total
+from jaxrel._numerics.draws import fold_in, standard_exponential
+from jaxrel._numerics.lanes import each_lane, masked
+from jaxrel._numerics.logarithm import log
+from jaxrel._numerics.normal import normal_log_tail
+from jaxrel._numerics.precision import tiny
+from jaxrel._numerics.sums import weighted_sum
+from jaxrel._parameters import POSITIVE, require_arguments
+from jaxrel._pytree import Node, Numbers, static
+
+_ROWS_AT_ONCE = 2**16  # of simulated data in memory, for each history
+
+
+@checked
+def chi_square(history: FailureHistory, shape: Numbers, side: Numbers) -> Outcome:
+    """2β₀S against χ²(2m)."""
+    (count, lag, _), shape = pivotal(history), POSITIVE.check("shape", shape)
+    require_arguments(shape, lag.shape)
+    outcome = hypotheses.chi_square(count, shape * lag, jnp.asarray(side))
+    return Outcome(*(answer(value, lag, shape) for value in outcome))
+
+
+@checked
+def laplace(history: FailureHistory, side: Numbers) -> Outcome:
+    """The sum of the failure times, standardised as if each were uniform up to its system's end."""
+    lag, end = pivotal(history)[1], history.end[..., None]
+    times, ends = history.times / end, history._own_end / end
+    variance = weighted_sum(ends**2, history._counted) / 12
+    score = weighted_sum(times - ends / 2, history._counted) * lax.rsqrt(variance)
+    less, greater = jnp.exp(normal_log_tail(jnp.stack([-score, score])))
+    return Outcome(
+        answer(score, lag), answer(hypotheses.pvalue(jnp.asarray(side), less, greater), lag)
+    )
+
+
+@checked
+def pearson(history: FailureHistory, shape: Numbers | None = None) -> Outcome:
+    """Grouped counts against those expected at a shape, which costs a degree of freedom if fitted."""
+    likelihood, is_interval = Likelihood.of(history), history.times > preceding(history.times)
+    freedom = total(is_interval.astype(float)) - (2 if shape is None else 1)
+    message = f"this test needs {3 if shape is None else 2} intervals or more"
+    verdict = require_defined(history.end) & require(freedom > 0, Status.NO_ESTIMATE, message)
+    if shape is None:
+        verdict &= likelihood.require_peak()
+        shape = jnp.exp(likelihood._replace(decay=verdict.mark(likelihood.decay)).peak())
+    else:
+        shape = POSITIVE.check("shape", shape)
+        require_arguments(shape, history.end.shape)
+        verdict &= require(likelihood.failures > 0, Status.NO_FAILURES, "there are no failures")
+    reached = jnp.exp(shape[..., None] * log(history.times / history.end[..., None]))
+    expected = likelihood.failures[..., None] * (reached - preceding(reached))
+
+    def term(observed: Array, expected: Array) -> Array:
+        return (observed - expected) ** 2 / jnp.maximum(expected, tiny() ** 0.5)
+
+    statistic = verdict.mark(
+        total(masked(is_interval, term, history._failed, expected, otherwise=0))
+    )
+    log_ratio = log(jnp.maximum(statistic, tiny() ** 0.5) / freedom)
+    pvalue = jnp.exp(LogGamma(freedom / 2).log_tail(log_ratio, jnp.asarray(True)))
+    return Outcome(*(answer(value, statistic) for value in (statistic, pvalue)))
+
+
+class CramerVonMises(Node):
+    """The statistic's law depends on m alone, and is simulated."""
+
+    replications: int = static()
+
+    @checked
+    def run(self, history: FailureHistory, key: Array) -> Outcome:
+        """Stacked histories share their random numbers."""
+        count, lag, _ = pivotal(history)
+        message = "the Cramér–von Mises test needs 2 failures or more before the end of the test"
+        lag = require(count >= 2, Status.NO_ESTIMATE, message).mark(lag)
+        rows = history.times.shape[-1]
+        lags = jnp.where(history._counted > 0, log(history._own_end / history.times), -1.0)
+        statistic = answer(_distance(jnp.sort(lags, descending=True), lag, count), lag)
+
+        def simulate(count: Array, index: Array) -> Array:
+            # Rényi: the i-th greatest of m unit exponentials is a sum of spacings, so none is sorted.
+            rank = jnp.arange(1.0, rows + 1)
+            draws = jnp.where(rank <= count, standard_exponential(fold_in(key, index), (rows,)), 0)
+            return _distance(lax.cumsum(draws / rank, reverse=True), draws.sum(), count)
+
+        def as_large(count: Array, statistic: Array) -> Array:
+            indices = jnp.arange(self.replications, dtype=jnp.uint32)
+            simulated = each_lane(simulate, count, indices, at_once=max(_ROWS_AT_ONCE // rows, 1))
+            return jnp.sum(simulated >= statistic, dtype=float)
+
+        tally = each_lane(as_large, count, lax.stop_gradient(statistic), at_once=1)
+        return Outcome(statistic, answer((tally + 1) / (self.replications + 1), statistic))
+
+
+def _distance(lags: Array, lag: Array, count: Array) -> Array:
+    """From the m values of ln(end/time), the greatest first, and their sum."""
+    m, rank = count[..., None], jnp.arange(1.0, lags.shape[-1] + 1)
+    fractions = jnp.exp((1 - m) * jnp.maximum(lags, 0) / lag[..., None])
+    return 1 / (12 * count) + total(jnp.where(rank <= m, fractions - (rank - 0.5) / m, 0.0) ** 2)

@@ -1,0 +1,153 @@
+"""The law of each quantity. Given β, the failures that the systems expect are a unit gamma."""
+
+from typing import Self
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxrel._distributions.pareto import Pareto
+from jaxrel._inference.compound import Compound
+from jaxrel._inference.mapped import Exponentiated
+from jaxrel._inference.marginal import Marginal
+from jaxrel._inference.prediction import FutureTime
+from jaxrel._inference.variables import LogGamma, LogitBeta, Reflected, Variable, capped
+from jaxrel._models.growth.likelihood import Likelihood, OneEnd
+from jaxrel._numerics.elementary import inverse_cloglog, log1p_ratio, softplus
+from jaxrel._numerics.lanes import masked
+from jaxrel._numerics.logarithm import log
+from jaxrel._numerics.peak import log_integral
+from jaxrel._numerics.quadrature import Span
+from jaxrel._pytree import Node, static
+
+
+class Joint(Node):
+    """The posterior: `density` is the likelihood times the prior, and ln β is `peak` + `offset`."""
+
+    density: Likelihood
+    peak: Array
+    offset: Variable
+    end: Array
+
+    @classmethod
+    def of(cls, density: Likelihood, end: Array) -> Self:
+        """From a density that has a peak, or is NaN."""
+        if isinstance(density, OneEnd):
+            return cls(density, density.peak(), LogGamma(density.order), end)
+        peak = lax.stop_gradient(lax.stop_gradient(density).peak())
+        return cls(density, peak, _Offset.of(density, peak), end)
+
+    def shape(self) -> Marginal:
+        return Exponentiated(self.offset, self.peak)
+
+    def expected_failures(self, t: Array) -> Marginal:
+        return Exponentiated(self._log_mean(t, 0), log(self.density.failures))
+
+    def intensity(self, t: Array | None) -> Exponentiated:
+        """At the end of the test, if there is no `t`."""
+        shift = log(self.density.failures / (self.end if t is None else t)) + self.peak
+        return Exponentiated(self._log_mean(t, 1), shift)
+
+    def mtbf(self, t: Array | None) -> Marginal:
+        intensity = self.intensity(t)
+        return Exponentiated(Reflected(intensity._variable), -intensity._shift)
+
+    def future_failure(self, j: Array) -> Marginal:
+        wait = _Wait(self.offset, LogitBeta(j, self.density.failures), self.density, self.peak)
+        clock = Pareto._unchecked(shape=jnp.ones(()), minimum=self.end)  # its hazard is ln(t/T)
+        return FutureTime(wait, -self.peak, clock, jnp.zeros(()))
+
+    def _log_mean(self, t: Array | None, power: int) -> Variable:
+        density, peak = self.density, self.peak
+        if t is None and isinstance(density, OneEnd):
+            # The law is then free of the times, and its quantile is solved once for a whole batch.
+            density, peak = density._replace(decay=density.order), jnp.zeros(())
+        log_ratio = jnp.zeros(()) if t is None else log(t / self.end)
+        return _LogMean(self.offset, LogGamma(density.failures), density, peak, log_ratio, power)
+
+
+class _Offset(Variable):
+    """ln β, less its mode, when it has no standard law."""
+
+    density: Likelihood
+    peak: Array
+    spread: Array
+    log_total: Array
+
+    @staticmethod
+    def of(density: Likelihood, peak: Array) -> "_Offset":
+        curvature = jax.jvp(lax.stop_gradient(density).slope, (peak,), (jnp.ones_like(peak),))[1]
+        spread = lax.rsqrt(-curvature)
+        log_total = log_integral(density.log_value, peak, jnp.minimum(spread, 1.0))
+        return _Offset(density, peak, spread, log_total)
+
+    def middle(self) -> tuple[Array, Array]:
+        return jnp.zeros_like(self.spread), self.spread
+
+    def log_density(self, x: Array) -> Array:
+        return self.density.log_value(self.peak + x) - self.log_total
+
+    def log_tail(self, x: Array, is_upper: Array) -> Array:
+        def outward(u: Array) -> Array:
+            step = self.spread * softplus(u)
+            stretch = log(self.spread) - softplus(-u)
+            return self.log_density(x + jnp.where(is_upper, step, -step)) + stretch
+
+        start = self.in_lanes(jnp.zeros(()), x, is_upper)
+        return log_integral(outward, start, jnp.asarray(0.5), follow=True)
+
+
+class _GivenShape(Compound):
+    """The mixing variable is the offset of ln β from `peak`."""
+
+    density: Likelihood
+    peak: Array
+
+
+class _LogMean(_GivenShape):
+    """ln(Λ(t)/n) at t = T·exp(log_ratio), plus the offset if the `power` of β is 1."""
+
+    log_ratio: Array
+    power: int = static()
+
+    def combine(self, v: Array, u: Array) -> Array:
+        return v + self._term(u)
+
+    def separate(self, x: Array, u: Array) -> Array:
+        return x - self._term(u)
+
+    def soft_mean(self, s: Array) -> Array | None:
+        if not isinstance(self.density, OneEnd):
+            return None
+
+        def tilt(s: Array, order: Array, z: Array) -> Array:
+            # E βᵖ·e^(aβ) = E βᵖ·(1 - a/S)^-(m + p), for a < S.
+            return (order + self.power * s) * z * log1p_ratio(-s * z)
+
+        order = self.density.order
+        z = self.log_ratio / self.density.decay
+        terms = [masked(s * z < 1, tilt, s, order, z, otherwise=jnp.where(s > 0, 1, -1) * jnp.inf)]
+        terms += [LogGamma(order).soft_mean(s)] * self.power
+        return sum(terms, LogGamma(self.density.failures).soft_mean(s)) - log(self.density.systems)
+
+    def span(self) -> Span:
+        # Far from the end, β·ln(t/T) spreads over many powers of e.
+        (lower, centre, upper, scale), spread = super().span(), lax.stop_gradient(self.middle()[1])
+        reach = (upper - lower) / 2 * jnp.maximum(spread, 1.0)
+        return Span(centre - reach, centre, centre + reach, scale)
+
+    def _term(self, u: Array) -> Array:
+        log_shape = self.peak + u
+        growth = self.log_ratio * jnp.exp(capped(log_shape))
+        return self.power * u + growth - self.density.log_systems(log_shape)
+
+
+class _Wait(_GivenShape):
+    """ln ln(Z/T) + peak, where (Z/T)^β - 1 is w(β) times a ratio of two gammas."""
+
+    def combine(self, v: Array, u: Array) -> Array:
+        return log(softplus(v + self.density.log_systems(self.peak + u))) - u
+
+    def separate(self, x: Array, u: Array) -> Array:
+        y = capped(x + u)
+        return jnp.exp(y) + inverse_cloglog(y) - self.density.log_systems(self.peak + u)

@@ -1,0 +1,130 @@
+"""What `umvue`, `confidence` and `posterior` return."""
+
+from typing import Generic, TypeVar
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxrel._data.failure_history import FailureHistory, Stopping
+from jaxrel._data.life_data import LifeData
+from jaxrel._distributions.exponential import Exponential
+from jaxrel._errors import checked
+from jaxrel._fitting.fit import fit
+from jaxrel._inference.limits import Guarantee, Limits
+from jaxrel._inference.mapped import Exponentiated, MarginalLimits
+from jaxrel._inference.marginal import Marginal
+from jaxrel._inference.prediction import rank
+from jaxrel._inference.variables import LogGamma
+from jaxrel._models.growth.crow import CrowLimits
+from jaxrel._models.growth.likelihood import pivotal, widths
+from jaxrel._models.growth.marginals import Joint
+from jaxrel._numerics.logarithm import log
+from jaxrel._parameters import POSITIVE, require_arguments
+from jaxrel._pytree import Node, Numbers, for_each
+
+Answer = TypeVar("Answer")
+
+
+class Unbiased(Node):
+    """The unbiased estimate of the shape, (m - 1)/S. Where it is NaN, `status` says why."""
+
+    shape: Array
+    status: Array
+
+
+class _Questions(Node, Generic[Answer]):
+    """Arguments broadcast, with each other and with stacked data. `status` explains a NaN."""
+
+    status: Array
+    _joint: Joint
+
+    @property
+    @checked
+    def shape(self) -> Answer:
+        """β. Below 1, reliability grows."""
+        return self._shape()
+
+    @property
+    @checked
+    def rate(self) -> Answer:
+        """λ: the failures expected by the time 1."""
+        return self._answer(self._joint.expected_failures(jnp.ones(())), is_pivotal=True)
+
+    @checked
+    def expected_failures(self, t: Numbers) -> Answer:
+        """How many failures one system has by `t`, on average."""
+        return self._answer(self._joint.expected_failures(self._time(t)), is_pivotal=True)
+
+    @checked
+    def intensity(self, t: Numbers | None = None) -> Answer:
+        """One system's rate of failures at `t`; by default, at the end of the test."""
+        if t is None:
+            return self._demonstrated(self._joint.intensity(None), is_reciprocal=True)
+        return self._answer(self._joint.intensity(self._time(t)), is_pivotal=False)
+
+    @checked
+    def mtbf(self, t: Numbers | None = None) -> Answer:
+        """The instantaneous mean time between failures; by default, that demonstrated at the end."""
+        if t is None:
+            return self._demonstrated(self._joint.mtbf(None), is_reciprocal=False)
+        return self._answer(self._joint.mtbf(self._time(t)), is_pivotal=False)
+
+    @checked
+    def future_failure(self, j: Numbers = 1) -> Answer:
+        """The time of the j-th further failure of one system, run on from the end of the test."""
+        j = rank(j)
+        require_arguments(j, self.status.shape)
+        return self._answer(self._joint.future_failure(j), is_pivotal=True)
+
+    def _time(self, t: Numbers) -> Array:
+        t = POSITIVE.check("t", t)
+        require_arguments(t, self.status.shape)
+        return t
+
+    def _shape(self) -> Answer:
+        return self._answer(self._joint.shape(), is_pivotal=True)
+
+    def _demonstrated(self, marginal: Marginal, is_reciprocal: bool) -> Answer:
+        return self._answer(marginal, is_pivotal=True)
+
+    def _answer(self, marginal: Marginal, is_pivotal: bool) -> Answer:
+        """`is_pivotal` if its limits are exact when a failure ended the test."""
+        raise NotImplementedError
+
+
+class Posterior(_Questions[Marginal]):
+    """The posterior of both parameters, and so of everything else."""
+
+    def _answer(self, marginal: Marginal, is_pivotal: bool) -> Marginal:
+        return for_each(marginal, self.status.shape)
+
+
+class Confidence(_Questions[Limits]):
+    """Exact or conservative limits where there are any, and else the reference posterior's."""
+
+    _history: FailureHistory
+
+    def _shape(self) -> Limits:
+        history = self._history
+        if history._stopping is Stopping.GROUPED:
+            # ln(T/time) is exponential at the rate β, and is known only to an interval.
+            start = log(self._joint.end[..., None] / history.times)
+            data = LifeData.intervals(start, start + widths(history), history._failed)
+            return fit(Exponential, data).confidence("profile")._parameter("rate")
+        count, lag, _ = pivotal(history)
+        marginal = Exponentiated(LogGamma(count), log(count / lag))
+        return for_each(MarginalLimits(marginal, Guarantee.EXACT), self.status.shape)
+
+    def _demonstrated(self, marginal: Marginal, is_reciprocal: bool) -> Limits:
+        if self._history._stopping is not Stopping.TIME:
+            return self._answer(marginal, is_pivotal=True)
+        joint, history = self._joint, self._history
+        failures = joint.density.failures
+        estimate = history._watched[..., 0] * joint.end * joint.density.decay / failures**2
+        limits = CrowLimits(failures, estimate, history.times.shape[-1], is_reciprocal)
+        return for_each(limits, self.status.shape)
+
+    def _answer(self, marginal: Marginal, is_pivotal: bool) -> Limits:
+        is_exact = is_pivotal and self._history._stopping is Stopping.FAILURE
+        guarantee = Guarantee.EXACT if is_exact else Guarantee.APPROXIMATE
+        return for_each(MarginalLimits(marginal, guarantee), self.status.shape)

@@ -1,0 +1,68 @@
+"""The tests of one rate and of two, and their power."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxrel._data.life_data import Censoring, LifeData
+from jaxrel._distributions.base import Distribution
+from jaxrel._errors import Status, answer, checked, require, require_valid
+from jaxrel._inference import hypotheses
+from jaxrel._inference.hypotheses import Outcome
+from jaxrel._inference.variables import LogGamma, LogitBeta
+from jaxrel._models.proportional_hazards.statistics import checked_statistics
+from jaxrel._numerics.lanes import masked
+from jaxrel._numerics.logarithm import log
+from jaxrel._parameters import COUNT, OPEN_FRACTION, POSITIVE, require_broadcast
+from jaxrel._pytree import Numbers
+
+
+@checked
+def one_sample(baseline: Distribution, data: LifeData, rate: Numbers, side: Numbers) -> Outcome:
+    """2θ₀W against χ²(2m)."""
+    (failures, exposure, *_), rate = (
+        checked_statistics(baseline, data),
+        POSITIVE.check("rate", rate),
+    )
+    require_broadcast("the test", rate=rate.shape, datasets=exposure.shape)
+    outcome = hypotheses.chi_square(
+        failures, rate * exposure, jnp.asarray(side), spare=data.censoring is not Censoring.FAILURE
+    )
+    return Outcome(*(answer(value, exposure, rate) for value in outcome))
+
+
+@checked
+def two_samples(
+    baseline: Distribution, first: LifeData, second: LifeData, side: Numbers
+) -> Outcome:
+    """m₁W₂/(m₂W₁) against F(2m₂, 2m₁), with a spare failure for a test that the clock stopped."""
+    (m1, w1, *_), (m2, w2, *_) = (checked_statistics(baseline, data) for data in (first, second))
+    require_broadcast("the datasets", first=w1.shape, second=w2.shape)
+    message = "neither test had a failure, so their rates cannot be compared; use confidence"
+    w1 = require(m1 + m2 > 0, Status.NO_FAILURES, message).mark(w1)
+
+    is_upper = hypotheses.both_ways((w1, w2))
+    a = m1 + (is_upper & (first.censoring is not Censoring.FAILURE))
+    b = m2 + (~is_upper & (second.censoring is not Censoring.FAILURE))
+    pivot = LogitBeta(jnp.maximum(a, 1.0), jnp.maximum(b, 1.0))
+    greater, less = jnp.where(a * b == 0, 1.0, jnp.exp(pivot.log_tail(log(w1 / w2), is_upper)))
+    statistic = masked(m2 > 0, jnp.divide, m1 * w2, m2 * w1, otherwise=jnp.inf)
+    pvalue = hypotheses.pvalue(jnp.asarray(side), less, greater)
+    return Outcome(*(answer(value, w1, w2) for value in (statistic, pvalue)))
+
+
+@checked
+def power(
+    first: Numbers, ratio: Numbers, size: Numbers, side: Numbers, second: Numbers | None = None
+) -> Array:
+    """Of one test that stops at `first` failures, or of its comparison with a `second`."""
+    counts = [_failures(count) for count in (first, second) if count is not None]
+    ratio, size = POSITIVE.check("ratio", ratio), OPEN_FRACTION.check("size", size)
+    shapes = dict(zip(["failures", "second"], map(jnp.shape, counts), strict=False))
+    require_broadcast("the question", **shapes, ratio=ratio.shape, size=size.shape)
+    pivot = LogGamma(*counts) if second is None else LogitBeta(*counts)
+    return answer(hypotheses.power(pivot, ratio, size, jnp.asarray(side)), pivot, ratio, size)
+
+
+def _failures(count: Numbers) -> Array:
+    count = COUNT.check("the number of failures", count)
+    return require_valid(count > 0, "the number of failures must be 1 or more").mark(count)

@@ -1,0 +1,1 @@
+"""The two-parameter exponential model: a location and a scale, both unknown."""

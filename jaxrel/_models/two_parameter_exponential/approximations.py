@@ -1,0 +1,118 @@
+"""Three published approximations to the quantiles of X + dG, for d > 0.
+
+For d ≤ 0 the exact law is as simple as any of them, P(X + dG ≥ c) = e⁻ᶜ(1 - d)⁻ᵏ, and is used.
+"""
+
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import ndtri
+
+from jaxrel._errors import Status, require
+from jaxrel._inference.limits import Guarantee, Limits
+from jaxrel._inference.variables import LogGamma
+from jaxrel._models.two_parameter_exponential.marginals import Joint
+from jaxrel._numerics.elementary import expm1
+from jaxrel._numerics.logarithm import log, log1p
+from jaxrel._numerics.roots import find_root
+from jaxrel._pytree import Node, static
+
+
+class _Relation(Node):
+    """The pairs (c, d) at which X + dG reaches c with the probability `below`."""
+
+    shape: Array
+    below: Array
+    above: Array
+
+    def c(self, d: Array) -> Array:
+        raise NotImplementedError
+
+    def d(self, c: Array) -> Array:
+        raise NotImplementedError
+
+    @property
+    def _z(self) -> Array:
+        return -ndtri(self.below)
+
+
+class _Simple(_Relation):
+    """X is left out, as if the location were the first failure."""
+
+    def c(self, d: Array) -> Array:
+        return (
+            d * self.shape * jnp.exp(LogGamma(self.shape).inverse(log(self.above), log(self.below)))
+        )
+
+    def d(self, c: Array) -> Array:
+        return c / self.c(jnp.ones(()))
+
+
+class _Grubbs(_Relation):
+    """A χ² law with the same two moments (Grubbs 1971), and then Wilson and Hilferty's cube."""
+
+    def c(self, d: Array) -> Array:
+        mean = 1 + self.shape * d
+        h = (1 + self.shape * d * d) / (9 * mean * mean)
+        return mean * (1 - h + self._z * jnp.sqrt(h)) ** 3
+
+    def d(self, c: Array) -> Array:
+        def excess(d: Array) -> Array:  # continued below 0, so as always to have a root
+            return self.c(jnp.maximum(d, 0)) + jnp.minimum(d, 0) * self.shape - c
+
+        return find_root(excess, c / self.shape, (1 + c) / self.shape)
+
+
+class _Normal(_Relation):
+    """Engelhardt and Bain (1978): d = a - z√(a²/r + 1/r²), with a = (c - 1)/(r - 5/2)."""
+
+    def c(self, d: Array) -> Array:
+        r, z = self.shape + 1, self._z
+        message = (
+            "the normal approximation needs more than {least} failures at this level; use exact"
+        )
+        room = require(r > z * z, Status.NO_ESTIMATE, message, least=z * z).mark(1 - z * z / r)
+        return 1 + (r - 2.5) * (d + z * jnp.sqrt(d * d / r + room / r**2)) / room
+
+    def d(self, c: Array) -> Array:
+        r = self.shape + 1
+        a = (c - 1) / (r - 2.5)
+        return a - self._z * jnp.sqrt(a * a / r + 1 / r**2)
+
+
+APPROXIMATIONS = {"simple": _Simple, "grubbs": _Grubbs, "normal": _Normal}
+
+
+class _Approximate(Limits):
+    _joint: Joint
+    _argument: Array
+    _method: str = static()
+
+    @property
+    def guarantee(self) -> Guarantee:
+        """Always `Guarantee.APPROXIMATE`."""
+        return Guarantee.APPROXIMATE
+
+    def _relation(self, below: Array, above: Array) -> _Relation:
+        return APPROXIMATIONS[self._method](self._joint.shape, below, above)
+
+
+class ApproximateReliability(_Approximate):
+    """The argument is the time."""
+
+    def _limits(self, is_upper: Array, below: Array, above: Array) -> Array:
+        joint = self._joint
+        d = (self._argument - joint.first) / joint.unit
+        exact = -log(below) - joint.shape * log1p(-jnp.minimum(d, 0))
+        c = jnp.where(d <= 0, exact, self._relation(below, above).c(jnp.maximum(d, 0)))
+        return jnp.exp(-jnp.maximum(c, 0) / joint.units)
+
+
+class ApproximateLife(_Approximate):
+    """The argument is the cumulative hazard at that life."""
+
+    def _limits(self, is_upper: Array, below: Array, above: Array) -> Array:
+        joint = self._joint
+        c = joint.units * self._argument
+        exact = -expm1(-(c + log(below)) / joint.shape)
+        d = jnp.where(exact <= 0, exact, self._relation(below, above).d(c))
+        return joint.first + joint.unit * d

@@ -1,0 +1,194 @@
+"""The law of each quantity, from the joint law of the location and the scale."""
+
+import math
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxrel._distributions.shifted_exponential import ShiftedExponential
+from jaxrel._inference.atom import WithAtom
+from jaxrel._inference.compound import LogRatio
+from jaxrel._inference.mapped import Exponentiated, Mapped
+from jaxrel._inference.marginal import Marginal
+from jaxrel._inference.prediction import FutureTime
+from jaxrel._inference.variables import LogGamma, Logistic, LogWait, Reflected
+from jaxrel._models.proportional_hazards.marginal import GammaMarginal
+from jaxrel._models.proportional_hazards.quantities import InversePower, Proportional
+from jaxrel._models.two_parameter_exponential import variables
+from jaxrel._models.two_parameter_exponential.pivots import Pivots
+from jaxrel._numerics.elementary import expm1, log_complement, log_expm1, softplus
+from jaxrel._numerics.lanes import masked
+from jaxrel._numerics.logarithm import log, log1p
+from jaxrel._numerics.precision import eps, tiny
+from jaxrel._numerics.quadrature import Span
+from jaxrel._pytree import Node, static
+
+
+class Joint(Node):
+    """1/θ ~ Gamma(shape, exposure), and `first` - μ is then exponential at `units` times that rate.
+
+    If the location is `nonnegative`, this is the law before that condition.
+    """
+
+    first: Array
+    units: Array
+    shape: Array
+    exposure: Array
+    nonnegative: bool = static()
+
+    @property
+    def unit(self) -> Array:
+        """s/n, in which the pivots measure time."""
+        return self.exposure / self.units
+
+    @property
+    def pivots(self) -> Pivots:
+        return Pivots.of(self.shape, self.first / self.unit if self.nonnegative else None)
+
+    def location(self) -> Marginal:
+        return (_CutLocation if self.nonnegative else _FreeLocation)(Logistic(), self)
+
+    def rate(self) -> Marginal:
+        if self.nonnegative:
+            return Exponentiated(variables.CutRate(self.pivots), log(self.shape / self.exposure))
+        return GammaMarginal(self.shape, self.exposure, Proportional(jnp.ones(()), jnp.ones(())))
+
+    def scale(self) -> Marginal:
+        if self.nonnegative:
+            variable = Reflected(variables.CutRate(self.pivots))
+            return Exponentiated(variable, log(self.exposure / self.shape))
+        return GammaMarginal(self.shape, self.exposure, InversePower(jnp.ones(()), -jnp.ones(())))
+
+    def reliability(self, t: Array) -> Marginal:
+        begun, log_share = self._begun_by(t)
+        d = jnp.maximum(t - self.first, 0) / self.unit
+        return WithAtom(
+            _Reliability(variables.Unspent(begun.pivots, d), self.units), log_share, True
+        )
+
+    def hazard(self, t: Array) -> Marginal:
+        begun, log_share = self._begun_by(t)
+        return WithAtom(begun.rate(), log_share, False)
+
+    def life(self, hazard: Array) -> Marginal:
+        """The life at which the cumulative hazard has this value."""
+        return _Life(variables.Life(self.pivots, self.units * hazard), self.first, self.unit)
+
+    def mean_positive_life(self) -> Marginal:
+        if self.nonnegative:
+            return self.life(jnp.ones(()))
+        variable = variables.PositiveLife(self._replace(nonnegative=True).pivots, self.units)
+        return _Life(variable, self.first, self.unit)
+
+    def future_failure(self, wait: LogWait, alive_at: Array | None) -> Marginal:
+        if alive_at is None:
+            variable = variables.FutureLife(self.pivots, self.units * wait.mean_wait(), wait)
+            return _Life(variable, self.first, self.unit)
+        rate = variables.CutRate(self.pivots) if self.nonnegative else LogGamma(self.shape)
+        clock = ShiftedExponential._unchecked(location=alive_at, scale=self.exposure / self.shape)
+        return FutureTime(LogRatio(rate, wait), jnp.zeros(()), clock, jnp.zeros(()))
+
+    def _begun_by(self, t: Array) -> tuple["Joint", Array]:
+        """The law given μ ≤ t, which is that of a first failure at t, and the log of its chance."""
+        first = jnp.clip(t, 0 if self.nonnegative else None, self.first)
+        growth = (self.first - first) / self.unit
+        begun = self._replace(first=first, exposure=self.exposure * (1 + growth))
+        log_share = -self.shape * log1p(growth)
+        if self.nonnegative:
+            log_share += begun.pivots.log_mass - self.pivots.log_mass
+            log_share = jnp.where(t < 0, math.log(tiny()) / 2, log_share)
+        return begun, jnp.where(t >= self.first, 0.0, log_share)
+
+
+class _FreeLocation(Mapped):
+    """P(μ ≤ t₁ - ys/n) = (1 + y)⁻ᵏ."""
+
+    _joint: Joint
+
+    def _range(self) -> tuple[Array, Array]:
+        return jnp.asarray(-jnp.inf), self._joint.first
+
+    def _value(self, x: Array) -> Array:
+        return self._joint.first - self._joint.unit * expm1(softplus(-x) / self._joint.shape)
+
+    def _position(self, value: Array) -> Array:
+        return -log_expm1(self._joint.shape * log1p((self._joint.first - value) / self._joint.unit))
+
+    def _span(self) -> Span:
+        span = super()._span()  # stretched to where the tail is a power, however many failed
+        return span._replace(lower=span.lower * (1 + self._joint.shape))
+
+    def _mean(self) -> Array:
+        shape = self._joint.shape
+        y = masked(shape > 1, jnp.reciprocal, shape - 1, otherwise=jnp.inf)
+        return self._joint.first - self._joint.unit * y
+
+
+class _CutLocation(Mapped):
+    """The same, measured up from 0: P(μ ≤ x) is proportional to (1 - nx/τ)⁻ᵏ - 1."""
+
+    _joint: Joint
+
+    def _range(self) -> tuple[Array, Array]:
+        return jnp.zeros(()), self._joint.first
+
+    def _value(self, x: Array) -> Array:
+        total, log_odds = self._constants()
+        share = -expm1(-softplus(log_odds - softplus(-x)) / self._joint.shape)
+        return jnp.minimum(total * share, self._joint.first)
+
+    def _position(self, value: Array) -> Array:
+        total, log_odds = self._constants()
+        log_p = log_expm1(-self._joint.shape * log1p(-value / total)) - log_odds
+        return log_p - log_complement(jnp.minimum(log_p, -eps()))
+
+    def _span(self) -> Span:
+        span = super()._span()  # stretched to where the cut is felt
+        return span._replace(lower=span.lower - softplus(self._constants()[1]))
+
+    def _constants(self) -> tuple[Array, Array]:
+        """τ/n, and the log odds of a free location's being positive."""
+        joint, cut = self._joint, self._joint.pivots.cut
+        return joint.unit * (1 + cut), log_expm1(joint.shape * log1p(cut))
+
+
+class _Life(Mapped):
+    _variable: variables.Life
+    _first: Array
+    _unit: Array
+
+    def _range(self) -> tuple[Array, Array]:
+        return jnp.asarray(0.0 if self._variable.pivots.is_cut else -jnp.inf), jnp.asarray(jnp.inf)
+
+    def _value(self, x: Array) -> Array:
+        d, reach = self._variable.offset(x)
+        return self._unit * reach if self._variable.pivots.is_cut else self._first + self._unit * d
+
+    def _position(self, value: Array) -> Array:
+        return self._variable.position((value - self._first) / self._unit, value / self._unit)
+
+    def _mean(self) -> Array:
+        return self._first + self._unit * self._variable.mean_offset()
+
+
+class _Reliability(Mapped):
+    _variable: variables.Unspent
+    _units: Array
+
+    def _range(self) -> tuple[Array, Array]:
+        return jnp.zeros(()), jnp.ones(())
+
+    def _value(self, x: Array) -> Array:
+        return jnp.exp(self._log_value(x))
+
+    def _log_value(self, x: Array) -> Array:
+        return -jnp.exp(-x) / self._units
+
+    def _position(self, value: Array) -> Array:
+        return -log(-self._units * log(value))
+
+    def _mean(self) -> Array:
+        pivots, n = self._variable.pivots, self._units
+        tilted = pivots._replace(cut=pivots.cut * (n + 1) / (n + self._variable.d))
+        log_free = -pivots.shape * log1p(self._variable.d / n)
+        return n / (n + 1) * jnp.exp(log_free + tilted.log_mass - pivots.log_mass)
