@@ -1,33 +1,20 @@
-"""The analysis behind `jaxrel analyze`, as plain values for either kind of output."""
+"""The analysis behind `jaxrel analyze`, as rows of a table."""
 
 import dataclasses
-import enum
 import math
 import operator
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 from jaxrel import (
     DataError,
     GammaPrior,
     LifeData,
-    Limits,
-    LocationScale,
-    Marginal,
     NoEstimateError,
     ProportionalHazards,
 )
 from jaxrel._cli import options
-
-T = TypeVar("T")
-
-
-class Sided(enum.StrEnum):
-    """Which limits to give."""
-
-    TWO = "two"
-    LOWER = "lower"
-    UPPER = "upper"
+from jaxrel._cli.rows import Findings, Question, Wanted
 
 
 class Request(NamedTuple):
@@ -37,11 +24,10 @@ class Request(NamedTuple):
     known: dict[str, float]
     times: list[float]
     fractions: list[float]
-    level: float
-    sided: Sided
+    wanted: Wanted
     prior: str | None
     loss: str
-    hpd: bool
+    nonnegative: bool
 
     @property
     def family(self) -> options.Family | options.FreeFamily:
@@ -49,68 +35,11 @@ class Request(NamedTuple):
         return options.family_of(self.model, self.known)
 
 
-class Question(NamedTuple):
-    """One quantity. `ask` puts the question to the result of any method."""
-
-    quantity: str
-    argument: float | None
-    ask: Callable[[Any], Any]
-
-    @property
-    def label(self) -> str:
-        """Its name in the table."""
-        if self.argument is None:
-            return self.quantity.replace("_", " ")
-        if self.quantity == "life":
-            return f"B{100 * self.argument:g} life"
-        return f"{self.quantity} at {self.argument:g}"
-
-
-class Row(NamedTuple):
-    """One method's answer to one question. None is a value that is missing."""
-
-    question: Question
-    method: str
-    estimate: float | None
-    lower: float | None
-    upper: float | None
-    guarantee: str | None
-
-
 @dataclasses.dataclass
-class Analysis:
-    """The rows of the table, the prior that was used, and why anything is missing."""
+class Analysis(Findings):
+    """With the prior that was used."""
 
-    rows: list[Row] = dataclasses.field(default_factory=list)
     prior: GammaPrior | None = None
-    notes: list[str] = dataclasses.field(default_factory=list)
-
-    def attempt(self, note: str, compute: Callable[..., T], *args: Any) -> T | None:
-        """`compute(*args)`, or None and a note if that has no answer."""
-        try:
-            return compute(*args)
-        except NoEstimateError as error:
-            # What follows the semicolon is advice for a programmer.
-            self.notes.append(note.format(cause=str(error).partition(";")[0]))
-            return None
-
-    def add(
-        self,
-        question: Question,
-        method: str,
-        estimate: float | None,
-        limits: Limits | None,
-        request: Request,
-    ) -> None:
-        """Add a row, with whichever of its numbers exist."""
-        note = f"{question.label}: {{cause}}"
-        found = None if limits is None else self.attempt(note, _ends, limits, request)
-        *ends, fell_back = found or (None, None, False)
-        if fell_back:
-            self.notes.append(note.format(cause="a limit is from the plain profile likelihood"))
-        lower, upper = (None if end is None else float(end) for end in ends)
-        guarantee = None if limits is None else limits.guarantee.value
-        self.rows.append(Row(question, method, estimate, lower, upper, guarantee))
 
 
 class _Results(NamedTuple):
@@ -123,25 +52,27 @@ class _Results(NamedTuple):
 
 def analyze(data: LifeData, request: Request) -> Analysis:
     """Answer every question by maximum likelihood and, if there is a prior, by Bayes."""
-    family, analysis, loss = request.family, Analysis(), options.parse_loss(request.loss)
+    family, analysis, loss = (
+        request.family,
+        Analysis(request.wanted),
+        options.parse_loss(request.loss),
+    )
     prior = None if request.prior is None else options.parse_prior(request.prior)
     if isinstance(family, options.Family):
         model = ProportionalHazards(family.baseline(**request.known))
         mle, confidence, posterior = _one_unknown(model, data, prior, analysis)
     else:
-        mle, confidence, posterior = _two_unknowns(family, data, prior, analysis)
+        mle, confidence, posterior = _two_unknowns(request, family, data, prior, analysis)
 
     for question in _questions(family, request):
         estimate = None if mle is None else float(question.ask(mle))
         limits = None if confidence is None else question.ask(confidence)
-        analysis.add(question, "mle", estimate, limits, request)
+        analysis.add(question, "mle", estimate, limits)
         if posterior is not None:
             marginal = question.ask(posterior)
             note = f"{question.label}: {{cause}}; try --loss absolute"
             found = analysis.attempt(note, marginal.estimate, loss)
-            analysis.add(
-                question, "bayes", None if found is None else float(found), marginal, request
-            )
+            analysis.add(question, "bayes", None if found is None else float(found), marginal)
     return analysis
 
 
@@ -159,9 +90,13 @@ def _one_unknown(
 
 
 def _two_unknowns(
-    family: options.FreeFamily, data: LifeData, prior: GammaPrior | str | None, analysis: Analysis
+    request: Request,
+    family: options.FreeFamily,
+    data: LifeData,
+    prior: GammaPrior | str | None,
+    analysis: Analysis,
 ) -> _Results:
-    model, posterior = LocationScale(family.family), None
+    model, posterior = family.model(request.nonnegative), None
     if prior is not None:
         is_reference = isinstance(prior, GammaPrior) and prior.shape == prior.rate == 0
         if isinstance(prior, str) or not (is_reference or family.prior_on):
@@ -173,7 +108,7 @@ def _two_unknowns(
         posterior = analysis.attempt(
             "{cause}", model.posterior, data, None if is_reference else prior
         )
-    advice = "{cause}; with --model weibull --known shape=VALUE there are limits still"
+    advice = f"{{cause}}; with --model {family.fallback}=VALUE there are limits still"
     confidence = analysis.attempt(advice, model.confidence, data)
     if confidence is None and posterior is None:
         raise NoEstimateError(analysis.notes[-1])
@@ -194,19 +129,3 @@ def _questions(family: options.Family | options.FreeFamily, request: Request) ->
     for t in request.times:
         yield Question("reliability", t, at("reliability", t))
         yield Question("hazard", t, at("hazard", t))
-
-
-def _ends(limits: Limits, request: Request) -> tuple[Any, Any, bool]:
-    """The limits that were asked for, and whether one fell back on the profile likelihood."""
-    has_lower, has_upper = request.sided is not Sided.UPPER, request.sided is not Sided.LOWER
-    if hasattr(limits, "details"):
-        found = limits.details((1 + request.level) / 2 if has_lower == has_upper else request.level)
-        fell_back = (has_lower and found.lower_fell_back) or (has_upper and found.upper_fell_back)
-        return found.lower if has_lower else None, found.upper if has_upper else None, fell_back
-    if not has_upper:
-        return limits.lower(request.level), None, False
-    if not has_lower:
-        return None, limits.upper(request.level), False
-    if request.hpd and isinstance(limits, Marginal):
-        return *limits.hpd(request.level), False
-    return *limits.interval(request.level), False

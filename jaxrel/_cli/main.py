@@ -8,14 +8,21 @@ from typing import Annotated
 import typer
 
 from jaxrel import Censoring, DataError, NoEstimateError, __version__, configure
-from jaxrel._cli import analysis, options, output, study
+from jaxrel._cli import analysis, growth, options, output, study, summary
+from jaxrel._cli.rows import Sided, Wanted
 from jaxrel._errors import RowError
-from jaxrel._files.layouts import interpret, on_line
+from jaxrel._files.columns import on_line
+from jaxrel._files.histories import interpret_log
+from jaxrel._files.layouts import interpret
 from jaxrel._files.table import read_table
 
 BAD_INPUT = 2
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+
+Level = Annotated[float, typer.Option(metavar="L", help="The level of the limits.")]
+Sides = Annotated[Sided, typer.Option(help="Which limits.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")]
 
 
 class Ended(enum.StrEnum):
@@ -65,8 +72,8 @@ def analyze(
             metavar="P", help="Give the time by which the fraction P fails (0.1). Repeatable."
         ),
     ] = None,
-    level: Annotated[float, typer.Option(metavar="L", help="The level of the limits.")] = 0.95,
-    sided: Annotated[analysis.Sided, typer.Option(help="Which limits.")] = analysis.Sided.TWO,
+    level: Level = 0.95,
+    sided: Sides = Sided.TWO,
     censoring: Annotated[
         Ended | None, typer.Option(help="What ended the test, if not what the file suggests.")
     ] = None,
@@ -85,7 +92,14 @@ def analyze(
         ),
     ] = None,
     hpd: Annotated[bool, typer.Option("--hpd", help="Make the Bayes intervals shortest.")] = False,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
+    nonnegative: Annotated[
+        bool,
+        typer.Option(
+            "--nonnegative",
+            help="Bayes rows with a two-parameter exponential's location 0 or more.",
+        ),
+    ] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Estimate the parameters, lives and reliability from a life test, with limits.
 
@@ -93,19 +107,20 @@ def analyze(
     """
     options.require_fractions("--level", [level], "0.95")
     options.require_fractions("--life", life or [], "0.1 for the B10 life")
-    if hpd and sided is not analysis.Sided.TWO:
+    if hpd and sided is not Sided.TWO:
         raise DataError("--hpd gives two-sided intervals, so it cannot go with --sided " + sided)
     model = model.casefold()
+    if nonnegative and model != options.THRESHOLD_MODEL:
+        raise DataError(f"--nonnegative is only for --model {options.THRESHOLD_MODEL}")
     request = analysis.Request(
         model=model,
         known=options.parse_known(model, known or []),
         times=at or [],
         fractions=life or [0.1],
-        level=level,
-        sided=sided,
-        prior="reference" if prior is None and (loss is not None or hpd) else prior,
+        wanted=Wanted(level, sided, hpd),
+        prior="reference" if prior is None and (loss is not None or hpd or nonnegative) else prior,
         loss="squared" if loss is None else loss,
-        hpd=hpd,
+        nonnegative=nonnegative,
     )
     options.require_times("--at", request.times, request.family)
 
@@ -117,8 +132,51 @@ def analyze(
     try:
         result = analysis.analyze(reading.data, request)
     except RowError as error:
-        raise DataError(f"{file}: {on_line(error, reading.lines)}") from None
-    (output.print_json if as_json else output.print_text)(file, reading, request, result)
+        raise DataError(f"{file}: {on_line(error, reading.columns.table.lines)}") from None
+    if as_json:
+        output.print_json(summary.fields(file, reading, request, result), result)
+    else:
+        output.print_text(summary.lines(file, reading, request, result), result)
+
+
+@app.command("growth")
+def analyze_growth(
+    file: Annotated[
+        str,
+        typer.Argument(
+            metavar="FILE",
+            help="A CSV of cumulative failure times or counts; - for standard input.",
+        ),
+    ],
+    end: Annotated[
+        float | None,
+        typer.Option(metavar="T", help="When the test ended, if not at the last failure."),
+    ] = None,
+    at: Annotated[
+        list[float] | None,
+        typer.Option(metavar="T", help="Give the MTBF and expected failures at T. Repeatable."),
+    ] = None,
+    level: Level = 0.95,
+    sided: Sides = Sided.TWO,
+    seed: Annotated[
+        int, typer.Option(metavar="N", min=0, max=2**32 - 1, help="For the simulated test of fit.")
+    ] = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Estimate a repairable system's reliability growth and MTBF, with limits and tests.
+
+    Example: jaxrel growth failures.csv --end 500 --at 1000
+    """
+    options.require_fractions("--level", [level], "0.95")
+    options.require_positive("--at", at or [])
+    options.require_positive("--end", [] if end is None else [end])
+    configure(devices=1)
+    try:
+        log = interpret_log(read_table(file), end)
+    except DataError as error:
+        raise DataError(f"{file}: {error}") from None
+    result = growth.analyze(log, at or [], Wanted(level, sided), seed)
+    (growth.print_json if as_json else growth.print_text)(file, log, result)
 
 
 app.command()(study.study)

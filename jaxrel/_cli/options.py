@@ -12,6 +12,7 @@ from jaxrel import (
     ExtremeValue,
     GammaPrior,
     Gompertz,
+    LocationScale,
     Logistic,
     LogLogistic,
     LogNormal,
@@ -20,6 +21,7 @@ from jaxrel import (
     Pareto,
     Rayleigh,
     ShiftedExponential,
+    TwoParameterExponential,
     Weibull,
     losses,
 )
@@ -68,8 +70,18 @@ class FreeFamily(NamedTuple):
     reliability: str
     is_positive: bool
     prior_on: str | None = None  # what a gamma prior describes, if the family takes one
+    fallback: str = "weibull --known shape"  # for data too few for two parameters
+
+    def model(self, nonnegative: bool = False) -> LocationScale | TwoParameterExponential:
+        """The model that infers them."""
+        if self.family is ShiftedExponential:
+            return TwoParameterExponential(nonnegative)
+        if nonnegative:
+            raise DataError(f"nonnegative is only for the location of the {THRESHOLD_MODEL} model")
+        return LocationScale(self.family)
 
 
+THRESHOLD_MODEL = "two-parameter-exponential"
 _SHAPE_SCALE, _MU_SIGMA = ("shape", "scale"), ("mu", "sigma")
 FREE_FAMILIES = {
     "weibull": FreeFamily(Weibull, _SHAPE_SCALE, "exp(-(t/scale)^shape)", True, "the shape"),
@@ -79,6 +91,14 @@ FREE_FAMILIES = {
     "logistic": FreeFamily(Logistic, _MU_SIGMA, "1/(1 + exp((t - mu)/sigma))", False),
     "extreme-value": FreeFamily(
         ExtremeValue, _MU_SIGMA, "exp(-exp((t - mu)/sigma))", False, "1/sigma"
+    ),
+    THRESHOLD_MODEL: FreeFamily(
+        ShiftedExponential,
+        ("location", "scale"),
+        "exp(-(t - location)/scale)",
+        is_positive=False,
+        prior_on="1/scale",
+        fallback="shifted-exponential --known location",
     ),
 }
 MODELS = list(FREE_FAMILIES | FAMILIES)
@@ -155,14 +175,20 @@ def require_fractions(flag: str, values: list[float], example: str) -> None:
             raise DataError(f"{flag} must be between 0 and 1, such as {example}, not {value:g}")
 
 
-def require_times(flag: str, values: list[float], family: Family | FreeFamily) -> None:
-    """Refuse a time that the model lacks, and `nan` and `inf`, which Python reads as numbers."""
+def require_positive(flag: str, values: list[float]) -> None:
+    """Refuse 0 and less, and `nan` and `inf`, which Python reads as numbers."""
     for value in values:
-        if isinstance(family, Family):
-            is_valid, wanted = value >= 0, ", 0 or more"
-        else:
-            is_valid, wanted = value > 0 or not family.is_positive, " above 0" * family.is_positive
-        if not (is_valid and math.isfinite(value)):
+        if not 0 < value < math.inf:
+            raise DataError(f"{flag} must be a finite number above 0, not {value:g}")
+
+
+def require_times(flag: str, values: list[float], family: Family | FreeFamily) -> None:
+    """Refuse a time that the model lacks."""
+    if isinstance(family, FreeFamily) and family.is_positive:
+        require_positive(flag, values)
+    least, wanted = (0, ", 0 or more") if isinstance(family, Family) else (-math.inf, "")
+    for value in values:
+        if not (value >= least and math.isfinite(value)):
             raise DataError(f"{flag} must be a finite number{wanted}, not {value:g}")
 
 

@@ -1,5 +1,7 @@
 """Future failures and records under proportional hazards."""
 
+import math
+
 import jax
 import jax.numpy as jnp
 import mpmath
@@ -20,15 +22,15 @@ def posterior(shape, rate):
 
 def alternating_sum(j, among, shape, y):
     """P(Z ≤ y) under a Gamma(shape, 1) rate, with enough digits for all that cancels."""
-    with mpmath.workdps(60 + j + j * len(str(among))):
+    with mpmath.workdps(40 + len(str(math.comb(among, j) * 2**j))):
         terms = (
             (-1) ** i
-            * mpmath.binomial(j - 1, i)
+            * math.comb(j - 1, i)
             * (1 - (1 + (among - j + 1 + i) * mpmath.mpf(y)) ** -mpmath.mpf(shape))
             / (among - j + 1 + i)
             for i in range(j)
         )
-        return float(j * mpmath.binomial(among, j) * mpmath.fsum(terms))
+        return float(j * math.comb(among, j) * mpmath.fsum(terms))
 
 
 def test_quantiles_hold_their_probability_for_any_rank():

@@ -27,7 +27,7 @@ class _Pivot(Variable):
         return 0.5 / self.n, jnp.sqrt(2 / self.n)
 
     def log_tail(self, x: Array, is_upper: Array) -> Array:
-        # Terms relative to the n-th. Under a tail of 1e-16 they peak 6√n away, and fade in 6√n more.
+        # Terms relative to the n-th. At a tail of 1e-16 they peak 6√n away, and fade in 6√n more.
         steps = np.arange(1.0, math.ceil(12 * math.sqrt(self.most)) + 40)
         n, y = self.n[..., None], x[..., None]
         more = steps * y - jnp.cumsum(log((n + steps - 1) / n * (n + steps) / n), axis=-1)

@@ -45,7 +45,7 @@ def laplace(history: FailureHistory, side: Numbers) -> Outcome:
 
 @checked
 def pearson(history: FailureHistory, shape: Numbers | None = None) -> Outcome:
-    """Grouped counts against those expected at a shape, which costs a degree of freedom if fitted."""
+    """Grouped counts against those expected. To fit the shape costs a degree of freedom."""
     likelihood, is_interval = Likelihood.of(history), history.times > preceding(history.times)
     freedom = total(is_interval.astype(float)) - (2 if shape is None else 1)
     message = f"this test needs {3 if shape is None else 2} intervals or more"
@@ -87,7 +87,7 @@ class CramerVonMises(Node):
         statistic = answer(_distance(jnp.sort(lags, descending=True), lag, count), lag)
 
         def simulate(count: Array, index: Array) -> Array:
-            # Rényi: the i-th greatest of m unit exponentials is a sum of spacings, so none is sorted.
+            # Rényi: the i-th greatest of m unit exponentials is a sum of spacings: no sort.
             rank = jnp.arange(1.0, rows + 1)
             draws = jnp.where(rank <= count, standard_exponential(fold_in(key, index), (rows,)), 0)
             return _distance(lax.cumsum(draws / rank, reverse=True), draws.sum(), count)

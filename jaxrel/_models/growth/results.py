@@ -64,7 +64,7 @@ class _Questions(Node, Generic[Answer]):
 
     @checked
     def mtbf(self, t: Numbers | None = None) -> Answer:
-        """The instantaneous mean time between failures; by default, that demonstrated at the end."""
+        """The instantaneous mean time between failures; by default, at the end of the test."""
         if t is None:
             return self._demonstrated(self._joint.mtbf(None), is_reciprocal=False)
         return self._answer(self._joint.mtbf(self._time(t)), is_pivotal=False)

@@ -1,0 +1,111 @@
+"""The analysis behind `jaxrel growth`, and how it is printed."""
+
+import dataclasses
+import functools
+import operator
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import jax
+
+from jaxrel import FailureHistory, PowerLawGrowth
+from jaxrel._cli import output
+from jaxrel._cli.rows import Findings, Question, Wanted
+from jaxrel._data.failure_history import Stopping
+from jaxrel._files.histories import Log
+
+_MODEL = PowerLawGrowth()
+_TREND, _FIT = "no trend", "a power law"
+_STOPPING = {
+    Stopping.FAILURE: "ended at the last failure, {end:g} (see --end)",
+    Stopping.TIME: "ended by the clock at {end:g}",
+    Stopping.MIXED: "each system ended in its own time, the last at {end:g}",
+    Stopping.GROUPED: "failures counted in intervals, up to {end:g}",
+}
+
+
+class Check(NamedTuple):
+    """One test of a hypothesis. None is a value that is missing."""
+
+    test: str
+    hypothesis: str
+    statistic: float | None
+    pvalue: float | None
+
+
+@dataclasses.dataclass
+class Growth(Findings):
+    """With the tests of trend and of fit."""
+
+    checks: list[Check] = dataclasses.field(default_factory=list)
+
+
+def analyze(log: Log, times: list[float], wanted: Wanted, seed: int) -> Growth:
+    """Estimate with limits, and test."""
+    history, growth = log.history, Growth(wanted, notes=list(log.doubts))
+    mle = _MODEL.mle(history)
+    confidence = _MODEL.confidence(history)
+    for question in _questions(times):
+        limits = growth.attempt(f"{question.label}: {{cause}}", question.ask, confidence)
+        growth.add(question, "mle", float(question.ask(mle)), limits)
+        if question.quantity == "shape" and log.stopping is not Stopping.GROUPED:
+            unbiased = growth.attempt("{cause}", _MODEL.umvue, history)
+            growth.add(question, "umvue", None if unbiased is None else float(unbiased.shape), None)
+    future = Question("next_failure", None, operator.methodcaller("future_failure"))
+    growth.add(future, "mle", None, future.ask(confidence))
+
+    for name, hypothesis, test in _tests(log.stopping, seed):
+        outcome = growth.attempt(f"{name}: {{cause}}", test, history)
+        statistic, pvalue = (None, None) if outcome is None else map(float, outcome)
+        growth.checks.append(Check(name, hypothesis, statistic, pvalue))
+    return growth
+
+
+def print_json(source: str, log: Log, growth: Growth) -> None:
+    """For a program."""
+    data = output.source_fields(source, log.columns) | {
+        "systems": log.systems,
+        "failures": int(log.history.failures),
+        "end": float(log.history.end),
+        "stopping": log.stopping.value,
+    }
+    output.print_json({"data": data, "tests": [it._asdict() for it in growth.checks]}, growth)
+
+
+def print_text(source: str, log: Log, growth: Growth) -> None:
+    """For a person."""
+    systems = "one system" if log.systems == 1 else f"{log.systems} systems"
+    lines = {
+        "Read": output.source_line(source, log.columns),
+        "Failures": f"{int(log.history.failures)}, in {systems}",
+        "Test": _STOPPING[log.stopping].format(end=float(log.history.end)),
+        "Model": "a system expects rate t^shape failures by t; a shape below 1 is growth",
+        "Limits": output.limits_line(growth.wanted),
+    }
+    checks = output.table(["Test"], ["Statistic", "p-value"], "A small p-value rejects")
+    for test, hypothesis, *figures in growth.checks:
+        checks.add_row(test, *map(output.number, figures), hypothesis)
+    output.print_text(lines, growth, checks)
+
+
+def _questions(times: list[float]) -> Iterator[Question]:
+    for name in ("shape", "rate"):
+        yield Question(name, None, operator.attrgetter(name))
+    yield Question("demonstrated_mtbf", None, operator.methodcaller("mtbf"))
+    for t in times:
+        for name in ("mtbf", "expected_failures"):
+            yield Question(name, t, operator.methodcaller(name, t))
+
+
+def _tests(stopping: Stopping, seed: int) -> list[tuple[str, str, Callable[[FailureHistory], Any]]]:
+    if stopping is Stopping.GROUPED:
+        return [
+            ("Pearson", _TREND, functools.partial(_MODEL.pearson_test, shape=1.0)),
+            ("Pearson", _FIT, _MODEL.pearson_test),
+        ]
+    fit = functools.partial(_MODEL.cramer_von_mises, key=jax.random.key(seed))
+    return [
+        ("chi-square", _TREND, _MODEL.chi_square_test),
+        ("Laplace", _TREND, _MODEL.laplace_test),
+        ("Cramer-von Mises", _FIT, fit),
+    ]

@@ -1,0 +1,102 @@
+"""The rows of a table of estimates and limits, as plain values for either kind of output."""
+
+import dataclasses
+import enum
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+from jaxrel import Limits, Marginal, NoEstimateError
+
+T = TypeVar("T")
+
+
+class Sided(enum.StrEnum):
+    """Which limits to give."""
+
+    TWO = "two"
+    LOWER = "lower"
+    UPPER = "upper"
+
+
+class Wanted(NamedTuple):
+    """The limits that were asked for."""
+
+    level: float
+    sided: Sided
+    hpd: bool = False
+
+
+class Question(NamedTuple):
+    """One quantity. `ask` puts the question to the result of any method."""
+
+    quantity: str
+    argument: float | None
+    ask: Callable[[Any], Any]
+
+    @property
+    def label(self) -> str:
+        """Its name in the table."""
+        name = self.quantity.replace("_", " ").replace("mtbf", "MTBF")
+        if self.argument is None:
+            return name
+        if self.quantity == "life":
+            return f"B{100 * self.argument:g} life"
+        return f"{name} at {self.argument:g}"
+
+
+class Row(NamedTuple):
+    """One method's answer to one question. None is a value that is missing."""
+
+    question: Question
+    method: str
+    estimate: float | None
+    lower: float | None
+    upper: float | None
+    guarantee: str | None
+
+
+@dataclasses.dataclass
+class Findings:
+    """The rows of the table, and why anything is missing."""
+
+    wanted: Wanted
+    rows: list[Row] = dataclasses.field(default_factory=list)
+    notes: list[str] = dataclasses.field(default_factory=list)
+
+    def attempt(self, note: str, compute: Callable[..., T], *args: Any) -> T | None:
+        """`compute(*args)`, or None and a note if that has no answer."""
+        try:
+            return compute(*args)
+        except NoEstimateError as error:
+            # What follows the semicolon is advice for a programmer.
+            self.notes.append(note.format(cause=str(error).partition(";")[0]))
+            return None
+
+    def add(
+        self, question: Question, method: str, estimate: float | None, limits: Limits | None
+    ) -> None:
+        """Add a row, with whichever of its numbers exist."""
+        note = f"{question.label}: {{cause}}"
+        found = None if limits is None else self.attempt(note, _ends, limits, self.wanted)
+        *ends, fell_back = found or (None, None, False)
+        if fell_back:
+            self.notes.append(note.format(cause="a limit is from the plain profile likelihood"))
+        lower, upper = (None if end is None else float(end) for end in ends)
+        guarantee = None if limits is None else limits.guarantee.value
+        self.rows.append(Row(question, method, estimate, lower, upper, guarantee))
+
+
+def _ends(limits: Limits, wanted: Wanted) -> tuple[Any, Any, bool]:
+    """The limits that were asked for, and whether one fell back on the profile likelihood."""
+    has_lower, has_upper = wanted.sided is not Sided.UPPER, wanted.sided is not Sided.LOWER
+    if hasattr(limits, "details"):
+        found = limits.details((1 + wanted.level) / 2 if has_lower == has_upper else wanted.level)
+        fell_back = (has_lower and found.lower_fell_back) or (has_upper and found.upper_fell_back)
+        return found.lower if has_lower else None, found.upper if has_upper else None, fell_back
+    if not has_upper:
+        return limits.lower(wanted.level), None, False
+    if not has_lower:
+        return None, limits.upper(wanted.level), False
+    if wanted.hpd and isinstance(limits, Marginal):
+        return *limits.hpd(wanted.level), False
+    return *limits.interval(wanted.level), False
