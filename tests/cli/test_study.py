@@ -1,0 +1,229 @@
+import csv
+import io
+import json
+import math
+
+import pytest
+from scipy import special, stats
+from support import ROOT
+
+import jaxrel as rel
+from jaxrel._cli import main, study
+
+PLAN = {
+    "model": '"exponential"',
+    "truth": "{ rate = 2 }",
+    "replications": "2e4",
+    "schemes": "{ a = { n = 12, m = 8 } }",
+    "estimators": '{ MLE = { method = "mle" } }',
+}
+
+
+@pytest.fixture
+def run(capsys, monkeypatch, tmp_path):
+    """Run `jaxrel study` in this process, on `PLAN` with some keys changed, or dropped by None."""
+    monkeypatch.setattr(study, "configure", lambda: None)
+    monkeypatch.chdir(tmp_path)
+
+    def run(flags="", source="plan.toml", **changes):
+        lines = (f"{key} = {value}\n" for key, value in (PLAN | changes).items() if value)
+        (tmp_path / "plan.toml").write_text("".join(lines), "utf-8")
+        return main.main(["study", str(source), *flags.split()]), *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def figures(run):
+    def figures(flags="", **changes):
+        code, output, errors = run(f"--json {flags}", **changes)
+        assert (code, errors) == (0, "")
+        results = json.loads(output, parse_constant=pytest.fail)["results"]
+        return {tuple(row.values())[:4]: row for row in results}
+
+    return figures
+
+
+def agrees(row, expected):
+    assert row["undefined"] == 0
+    assert abs(row["value"] - expected) < 4 * row["standard_error"] < 0.1 * max(abs(expected), 1)
+
+
+def table(**entries):
+    return "{" + ", ".join(f"{name} = {{ {entry} }}" for name, entry in entries.items()) + "}"
+
+
+@pytest.mark.exhaustive
+def test_the_example_plan(figures):
+    found = figures("--replications 20000", source=ROOT / "examples" / "lomax-study.toml")
+    agrees(found["rate", "20 of 30", "UMVUE", "rmse"], 0.75 / math.sqrt(18))
+    agrees(found["rate", "5 of 20", "UMVUE", "Entropy"], special.digamma(5) - math.log(4))
+    agrees(found["reliability:1.1", "5 of 20", "UMVUE", "bias"], 0)
+    # That estimate is sometimes 0, which the entropy loss does not forgive.
+    assert found["reliability:1.1", "5 of 20", "UMVUE", "Entropy"]["value"] == "inf"
+
+    def bayes(exposure):
+        return -math.log(0.5 * math.exp(-5 / exposure) + 0.5 * (1 + 1 / (1.5 + exposure)) ** -6)
+
+    expected = stats.gamma(5, scale=1 / 0.75).expect(bayes) - 0.75
+    agrees(found["rate", "5 of 20", "Bayes", "bias"], expected)
+
+
+def test_a_truth_from_the_prior_calibrates_its_posterior(figures):
+    prior = 'prior = "gamma:3,2"'
+    found = figures(
+        truth='{ rate = "gamma:3,2" }',
+        schemes=table(a="removals = [2, 0, 1], end = 0.5"),
+        estimators=table(
+            mean=f'method = "bayes", {prior}',
+            interval=f'method = "equal-tailed", level = 0.8, {prior}',
+        ),
+    )
+    agrees(found["rate", "a", "mean", "bias"], 0)
+    agrees(found["rate", "a", "interval", "coverage"], 0.8)
+
+
+def test_known_parameters_quantities_and_balanced_losses(figures):
+    found = figures(
+        model='"weibull"',
+        known="{ shape = 2 }",
+        quantities='["scale", "hazard:3", "life:0.1", "inverse_rate"]',
+        estimators=table(U='method = "umvue"', E='method = "bayes", prior = "empirical:joint"'),
+        losses=table(pull='loss = "squared", weight = 1, toward = "umvue"'),
+    )
+    agrees(found["hazard:3", "a", "U", "rmse"], 2 * 2 * 3 / math.sqrt(6))
+    agrees(found["hazard:3", "a", "E", "bias"], 2 * 2 * 3 / 7)  # this Bayes estimate is the MLE
+    agrees(found["hazard:3", "a", "E", "pull"], (2 * 2 * 3) ** 2 / 42)
+    agrees(found["inverse_rate", "a", "U", "rmse"], 0.5 / math.sqrt(8))
+    spread = math.sqrt(math.gamma(8) * math.gamma(9) / math.gamma(8.5) ** 2 - 1)
+    agrees(found["scale", "a", "U", "rmse"], spread * math.sqrt(0.5))
+    agrees(found["life:0.1", "a", "U", "rmse"], spread * math.sqrt(-0.5 * math.log(0.9)))
+
+
+@pytest.mark.exhaustive
+def test_two_unknowns(figures):
+    found = figures(
+        model='"normal"',
+        truth="{ mu = -1, sigma = 2 }",
+        replications="4000",
+        schemes=table(a="n = 9"),
+        estimators=table(MLE='method = "mle"', exact='method = "confidence"'),
+    )
+    agrees(found["mu", "a", "MLE", "rmse"], 2 / 3)
+    agrees(found["sigma", "a", "MLE", "bias"], 2 * stats.chi(8).mean() / 3 - 2)
+    agrees(found["sigma", "a", "exact", "coverage"], 0.95)
+
+
+def test_the_two_parameter_exponential(figures):
+    found = figures(
+        model='"two-parameter-exponential"',
+        truth="{ location = 5, scale = 2 }",
+        quantities='["location", "rate", "hazard:6"]',
+        estimators=table(MLE='method = "mle"', UMVUE='method = "umvue"'),
+    )
+    agrees(found["location", "a", "MLE", "bias"], 2 / 12)
+    agrees(found["location", "a", "UMVUE", "rmse"], 2 / 12 * math.sqrt(8 / 7))
+    agrees(found["rate", "a", "UMVUE", "bias"], 0)
+    assert found["hazard:6", "a", "UMVUE", "bias"]["undefined"] == 20_000  # none is known
+
+
+def test_json_is_strict_and_keeps_what_is_missing(run):
+    estimators = table(MLE='method = "mle"', UMVUE='method = "umvue"')
+    _, output, _ = run("--json", schemes=table(a="n = 5, end = 0.1"), estimators=estimators, seed=3)
+    document = json.loads(output, parse_constant=pytest.fail)
+    results, notes = document.pop("results"), document.pop("notes")
+    assert document == {"version": rel.__version__, "seed": 3, "replications": 20_000}
+    assert stats.binomtest(results[0]["undefined"], 20_000, math.exp(-1)).pvalue > 1e-4
+    assert results[-1] == {
+        "quantity": "rate",
+        "scheme": "a",
+        "estimator": "UMVUE",
+        "measure": "rmse",
+        "value": None,
+        "standard_error": None,
+        "undefined": 20_000,
+    }
+    assert any("TIME censoring" in note for note in notes)
+
+
+def test_formats_and_seeds(run):
+    assert run()[1].startswith("Quantity  Scheme  Estimator ")
+    assert run("--format markdown")[1].startswith("| Quantity | Scheme | Estimator |")
+    assert run("--format latex")[1].startswith("\\begin{tabular}")
+    default, zero, one = (run("--format csv", seed=seed)[1] for seed in (None, "0", "1"))
+    assert default == zero != one
+    bias = next(csv.DictReader(io.StringIO(one)))
+    assert abs(float(bias["value"]) - 2 / 7) < 4 * float(bias["standard_error"])
+
+
+def estimator(entry):
+    return {"estimators": table(e=entry)}
+
+
+NORMAL = {"model": '"normal"', "truth": "{ mu = 0, sigma = 1 }"}
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"model": "lomax"}, "this is not valid TOML: Invalid value (at line 1"),
+        ({"replication": "5"}, "unknown key replication; a plan takes model, known,"),
+        ({"model": None}, "model is missing; it must be one of weibull,"),
+        ({"model": '"lomax"'}, "known.scale is missing"),
+        ({"model": '"lomax"', "known": "{ scale = -1 }"}, "scale must be positive"),
+        ({"known": "{ shape = 2 }"}, "unknown key known.shape"),
+        ({"truth": "2"}, "truth must be a table such as { rate = 1 }, not 2"),
+        ({"truth": "{ scale = 2 }"}, "unknown key truth.scale; for this model, truth takes rate"),
+        ({"truth": "{ rate = -2 }"}, "rate must be positive"),
+        ({"truth": "{ rate = nan }"}, "truth.rate must be a number"),
+        ({"truth": '{ rate = "gamma:0,1" }'}, "with both above 0"),
+        ({"truth": '{ rate = "gamma:1" }'}, "with both above 0"),
+        ({"replications": "0.5"}, "replications must be a whole number from 1"),
+        ({"seed": "true"}, "seed must be a whole number from 0 to 4,294,967,295, not true"),
+        ({"quantities": '"rate"'}, "quantities must be a list"),
+        ({"quantities": '["shape"]'}, "cannot have 'shape'"),
+        ({"quantities": '["rate", "rate"]'}, "quantities has 'rate' twice"),
+        ({"quantities": '["life:10"]'}, "the P of life:P must be between 0 and 1"),
+        ({"quantities": '["hazard:-1"]'}, "the T of hazard:T must be a finite number, 0 or more"),
+        ({"quantities": '["hazard:inf"]'}, "cannot have 'hazard:inf'"),
+        ({"schemes": None}, "schemes is missing"),
+        ({"schemes": "{ n = 5 }"}, "schemes.n must be a table such as { n = 20, m = 5 }"),
+        ({"schemes": '{ "a b" = { n = 5, m = 6 } }'}, 'schemes."a b".m must be a whole number'),
+        ({"schemes": table(a="n = 5, r = 3")}, "unknown key schemes.a.r"),
+        ({"schemes": table(a="n = 5, removals = [1]")}, "unknown key schemes.a.n"),
+        ({"schemes": table(a="removals = [1, -1]")}, "schemes.a.removals: each removal must"),
+        ({"schemes": table(a="n = 5, end = -1")}, "scheme 'a': the test ends at -1"),
+        (estimator('method = "ml"'), "estimators.e.method must be one of mle, umvue, bayes,"),
+        (estimator('method = "mle", level = 0.9'), "unknown key estimators.e.level"),
+        (estimator('method = "hpd", level = 90'), "estimators.e.level must be between 0 and 1"),
+        (estimator('method = "hpd", prior = "flat"'), "estimators.e.prior must be gamma:"),
+        (estimator('method = "bayes", loss = "linex"'), "estimators.e.loss must be one of"),
+        (estimator('method = "bayes", weight = 2'), "e.weight must be a number from 0 to 1"),
+        (estimator('method = "bayes", toward = "mle"'), "estimators.e.weight is missing"),
+        (NORMAL | estimator('method = "umvue"'), "method must be one of mle, bayes,"),
+        (NORMAL | estimator('method = "hpd", prior = "empirical"'), "must be reference for"),
+        ({"losses": table(a='loss = "linex:1", c = 1')}, "unknown key losses.a.c"),
+        ({"losses": table(RMSE='loss = "squared"')}, "the name of another column"),
+    ],
+)
+def test_a_bad_plan_gets_one_line(run, changes, message):
+    code, output, errors = run(**changes)
+    assert (code, output, errors.count("\n")) == (2, "", 1)
+    assert errors.startswith("jaxrel: plan.toml: ")
+    assert message in errors
+
+
+@pytest.mark.parametrize(
+    ("flags", "source", "message"),
+    [
+        ("--json --format csv", "plan.toml", "cannot go with --format csv"),
+        ("--replications 0", "plan.toml", "See jaxrel study --help"),
+        ("", "absent.toml", "absent.toml: "),
+        ("", "wide.toml", "wide.toml: this is not text in UTF-8"),
+    ],
+)
+def test_bad_arguments_get_one_line(run, tmp_path, flags, source, message):
+    (tmp_path / "wide.toml").write_text('model = "lomax"', "utf-16")
+    code, output, errors = run(flags, source)
+    assert (code, output, errors.count("\n")) == (2, "", 1)
+    assert message in errors
