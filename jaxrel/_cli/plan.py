@@ -8,22 +8,14 @@ from typing import Any, NamedTuple
 import jax
 from jax import Array
 
-from jaxrel import (
-    DataError,
-    GammaPrior,
-    LocationScale,
-    ProportionalHazards,
-    Scheme,
-    ShiftedExponential,
-    TwoParameterExponential,
-)
+from jaxrel import DataError, GammaPrior, ProportionalHazards, Scheme
 from jaxrel._cli import options
 from jaxrel._cli.sections import Section
 from jaxrel._simulation.risk_table import Estimator, LossOfData, Question
 from jaxrel.losses import Balanced
 
-_KEYS = ["model", "known", "truth", "quantities", "schemes", "estimators", "losses"]
-_KEYS += ["replications", "seed"]
+_KEYS = ["model", "known", "nonnegative", "truth", "quantities", "schemes", "estimators"]
+_KEYS += ["losses", "replications", "seed"]
 _LOSS_KEYS = ["loss", "weight", "toward"]
 _METHOD_KEYS = {
     "mle": [],
@@ -33,7 +25,6 @@ _METHOD_KEYS = {
     "equal-tailed": ["prior", "level"],
     "hpd": ["prior", "level"],
 }
-_THRESHOLD_MODEL = "two-parameter-exponential"
 _MOST_ROWS = 10**6  # of one simulated test, so that a slip of the finger does not fill the memory
 _MOST_COUNT = 10**15  # below 2⁵³, so that every count is exact as a float
 
@@ -53,7 +44,7 @@ class Plan(NamedTuple):
 class _Subject(NamedTuple):
     """All that the rest of a plan needs to know about the kind of model."""
 
-    family: options.Family | options.FreeFamily | None  # if it restricts the times to ask about
+    family: options.Family | options.FreeFamily
     model: Any
     distribution: Callable[..., Any]  # from the unknown parameters, by name
     parameters: tuple[str, ...]
@@ -83,19 +74,20 @@ def read_plan(source: str) -> Plan:
 
 
 def _subject(plan: Section) -> _Subject:
-    name = plan.choice("model", dict.fromkeys([*options.MODELS, _THRESHOLD_MODEL]))
+    name = plan.choice("model", options.MODELS)
     known = plan.section("known", "{ shape = 2 }", optional=True)
     defaults = options.FAMILIES[name].known if name in options.FAMILIES else {}
     known.allow(defaults, f"for the {name} model, known")
-    derived: dict[str, Question]
-    if name == _THRESHOLD_MODEL:
-        parameters, derived = ("location", "scale"), {"rate": operator.attrgetter("rate")}
-        return _Subject(None, TwoParameterExponential(), ShiftedExponential, parameters, derived)
+    nonnegative, has_threshold = plan.flag("nonnegative"), name == options.THRESHOLD_MODEL
+    if nonnegative and not has_threshold:
+        raise DataError(f"nonnegative is only for the {options.THRESHOLD_MODEL} model")
 
     family = options.family_of(name, known.values)
+    derived: dict[str, Question]
     if isinstance(family, options.FreeFamily):
-        model, takes_prior = LocationScale(family.family), family.prior_on is not None
-        return _Subject(family, model, family.family, family.parameters, {}, takes_prior)
+        model, takes_prior = family.model(nonnegative), family.prior_on is not None
+        derived = {"rate": operator.attrgetter("rate")} if has_threshold else {}
+        return _Subject(family, model, family.family, family.parameters, derived, takes_prior)
 
     values = {key: known.number(key, default=default) for key, default in defaults.items()}
     with known.blame():
@@ -124,6 +116,8 @@ def _truth(plan: Section, subject: _Subject) -> Any:
             priors[name] = prior
         else:
             fixed[name] = truth.number(name, wanted)
+    if plan.flag("nonnegative") and fixed.get("location", 0) < 0:
+        raise truth.refusal("location", "0 or more, since the model is nonnegative")
     with truth.blame():
         typical = subject.distribution(**fixed, **{name: p.mean for name, p in priors.items()})
 
@@ -177,7 +171,7 @@ def _question_at(text: str, subject: _Subject, wanted: str) -> Question:
         raise DataError(f"quantities must be {wanted}, and cannot have {text!r}")
     if name == "life":
         options.require_fractions("in quantities, the P of life:P", [argument], "0.1")
-    elif subject.family is not None:
+    else:
         options.require_times(f"in quantities, the T of {name}:T", [argument], subject.family)
     return operator.methodcaller(name, argument)
 

@@ -71,6 +71,12 @@ class Section(NamedTuple):
             raise self.refusal(key, wanted)
         return value
 
+    def flag(self, key: str) -> bool:
+        """True or false, and false unless it is given."""
+        if not isinstance(value := self.values.get(key, False), bool):
+            raise self.refusal(key, "true or false")
+        return value
+
     def number(self, key: str, wanted: str = "a number", default: float | None = None) -> float:
         """A finite number."""
         if not _is_number(value := self.values.get(key, default)):

@@ -17,6 +17,8 @@ PLAN = {
     "schemes": "{ a = { n = 12, m = 8 } }",
     "estimators": '{ MLE = { method = "mle" } }',
 }
+NORMAL = {"model": '"normal"', "truth": "{ mu = 0, sigma = 1 }"}
+THRESHOLD = {"model": '"two-parameter-exponential"', "truth": "{ location = 0, scale = 2 }"}
 
 
 @pytest.fixture
@@ -127,6 +129,21 @@ def test_the_two_parameter_exponential(figures):
     assert found["hazard:6", "a", "UMVUE", "bias"]["undefined"] == 20_000  # none is known
 
 
+@pytest.mark.exhaustive
+@pytest.mark.parametrize(("nonnegative", "coverage"), [("true", 0), (None, 0.9)])
+def test_a_nonnegative_location_cuts_the_posterior(figures, nonnegative, coverage):
+    # Cut at 0, the posterior has every quantile above a true location of 0. Uncut, it is exact.
+    found = figures(
+        **THRESHOLD,
+        nonnegative=nonnegative,
+        quantities='["location"]',
+        estimators=table(e='method = "equal-tailed", level = 0.9'),
+    )
+    row = found["location", "a", "e", "coverage"]
+    assert row["undefined"] == 0
+    assert abs(row["value"] - coverage) <= 4 * row["standard_error"]
+
+
 def test_json_is_strict_and_keeps_what_is_missing(run):
     estimators = table(MLE='method = "mle"', UMVUE='method = "umvue"')
     _, output, _ = run("--json", schemes=table(a="n = 5, end = 0.1"), estimators=estimators, seed=3)
@@ -160,9 +177,6 @@ def estimator(entry):
     return {"estimators": table(e=entry)}
 
 
-NORMAL = {"model": '"normal"', "truth": "{ mu = 0, sigma = 1 }"}
-
-
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
@@ -172,6 +186,13 @@ NORMAL = {"model": '"normal"', "truth": "{ mu = 0, sigma = 1 }"}
         ({"model": '"lomax"'}, "known.scale is missing"),
         ({"model": '"lomax"', "known": "{ scale = -1 }"}, "scale must be positive"),
         ({"known": "{ shape = 2 }"}, "unknown key known.shape"),
+        ({"nonnegative": "true"}, "nonnegative is only for the two-parameter-exponential model"),
+        (NORMAL | {"nonnegative": "true"}, "nonnegative is only for"),
+        (THRESHOLD | {"nonnegative": "1"}, "nonnegative must be true or false, not 1"),
+        (
+            THRESHOLD | {"nonnegative": "true", "truth": "{ location = -1, scale = 2 }"},
+            "truth.location must be 0 or more, since the model is nonnegative, not -1",
+        ),
         ({"truth": "2"}, "truth must be a table such as { rate = 1 }, not 2"),
         ({"truth": "{ scale = 2 }"}, "unknown key truth.scale; for this model, truth takes rate"),
         ({"truth": "{ rate = -2 }"}, "rate must be positive"),
