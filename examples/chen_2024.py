@@ -112,4 +112,8 @@ for number, rows in risk_rows.items():
     title = "Table {}: balanced losses of weight {weight} toward the {toward}, with c = {c}."
     header = ["Quantity", "Loss", "Failures", "Printed", "Ours", "Std. error", "Undefined"]
     show(title.format(number, **paper[f"table{number}"]), header, rows, names=3)
-print(f"\nReplications: {replications:,}. The risks agree with those printed in trend only.")
+print(
+    f"\nReplications: {replications:,}. The risks agree with those printed in trend only."
+    "\nIn Table 3 the true LINEX risks of the rate and the hazard are infinite, because of rare"
+    "\ntests with a tiny exposure. A simulation seldom meets one, and understates its own error."
+)

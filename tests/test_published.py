@@ -88,6 +88,10 @@ def test_zhao_2010(run):
     for name in ("table2", "table3"):
         close(script[name], paper[name]["printed"], rtol=0, atol=paper[name]["tolerance"])
 
+    # E exp(c/rate) is infinite, so the tables cannot hold a Bayes estimate of the mean life.
+    with pytest.raises(rel.NoEstimateError):
+        script["model"].posterior(script["exact"]).mean_life().estimate(rel.losses.CompoundLinex(2))
+
     edges = np.array([0, *paper["hours"]])
 
     def shares(mean):
@@ -145,6 +149,55 @@ def test_burr_mlinex(run):
             agrees(risks["ours"], least)
             assert risks["ours"].value < risks["MLE"].value
     assert str(table) in output
+
+
+@pytest.mark.exhaustive
+def test_zhou_2017(run):
+    script, output = run("zhou_2017")
+    z = stats.norm.ppf(0.9)
+    for name, test in script["tests"].items():
+        # Three extremes lie at the first failure, short of which the reference's grid stops.
+        # There the simple limit is 1, and Grubbs's is Wilson and Hilferty's for an exponential.
+        known = {
+            ("simple", 0): 1 - 0.1 ** (1 / test["n"]),
+            ("simple", 1): 0,
+            ("grubbs", 1): stats.expon.cdf((8 / 9 + z / 3) ** 3),
+        }
+        for method, figures in script["ours"].items():
+            for index, (ours, theirs) in enumerate(zip(figures[name], test[method], strict=True)):
+                if (method, index) in known:
+                    close(ours, known[method, index], rtol=0, atol=1e-6)
+                else:
+                    assert round(ours, len(theirs.partition(".")[2])) == float(theirs)
+
+    for method, coverage in zhous_coverage(n=10, r=5, reliability=0.7).items():
+        agrees(script["table"]["R(t)", "5 of 10", method, "coverage"], coverage)
+    # The figures in the docs are those that the script prints.
+    page = (ROOT / "docs" / "published.md").read_text("utf-8").replace("−", "-")
+    for name, method, error, _, confidence, _ in script["rows"]:
+        assert f"| {name} | `{method}` | {error} | {confidence} |" in page
+        assert confidence in output
+
+
+def zhous_coverage(n, r, reliability):
+    """In SciPy. A limit covers if d passes some d₀, that is, if E/n + d₀G is below c = -ln R."""
+    c, k, z = -math.log(reliability), r - 1, stats.norm.ppf(0.9)
+
+    def grubbs(d):
+        mean, variance = 1 / n + k * d, 1 / n**2 + k * d**2
+        h = variance / (9 * mean**2)
+        return mean * (1 - h + z * math.sqrt(h)) ** 3
+
+    def coverage(d):
+        return stats.gamma(k).expect(lambda g: stats.expon.cdf(n * (c - d * g)), ub=c / d)
+
+    a = (n * c - 1) / (r - 2.5)
+    return {
+        "exact": 0.9,
+        "simple": coverage(c / stats.gamma(k).ppf(0.9)),
+        "grubbs": coverage(optimize.brentq(lambda d: grubbs(d) - c, 0, 1)),
+        "normal": coverage((a - z * math.sqrt(a**2 / r + 1 / r**2)) / n),
+    }
 
 
 def test_a_script_refuses_too_few_replications(run, capsys):
