@@ -28,7 +28,7 @@ def covers(limits: rel.Limits, truth: Array) -> Array:
 
 
 def report(design: str, replicate: Callable[[Array], Any], replications: int) -> None:
-    """One row for each question: the modified root, then the posterior."""
+    """One row for each question, with a cell for each method."""
     result = rel.study(replicate, jax.random.key(0), replications)
     for name, methods in result.mean.items():
         cells = [f"{100 * lower:.1f} / {100 * upper:.1f}" for lower, upper in methods]

@@ -42,10 +42,48 @@ def differences(function, x, step=1e-4):
     return np.stack([column(h) for h in step * np.eye(len(x))], axis=-1)
 
 
+def check_transformations(function, x, rtol=1e-6, step=1e-4):
+    """A function of a vector is the same under `jit` and `vmap`, has its gradient, and exports."""
+    direct = function(x)
+    weights = np.random.default_rng(0).uniform(1, 2, len(direct))
+
+    def total(x):
+        values = function(x)
+        return weights @ values, values
+
+    # One program holds all three, and the direct calls are its reference.
+    gradients, values = jax.jit(jax.vmap(jax.grad(total, has_aux=True)))(np.stack([x, x / 1.1]))
+    close(values, [direct, function(x / 1.1)], rtol=rtol / 1000)
+    close(gradients[0], weights @ differences(function, x, step), rtol=rtol, atol=rtol / 100)
+
+    exported = jax.export.export(jax.jit(function), platforms=["cuda"])(x)
+    assert "callback" not in exported.mlir_module()
+
+
+def check_float32(function, x):
+    expected = function(x)
+    with jax.enable_x64(False):
+        found = jax.jit(function)(x)
+    assert found.dtype == np.float32
+    close(found, expected, rtol=5e-4)
+
+
 def within_error(result, name, expected):
     """A study's mean is within four standard errors of what theory says."""
     assert np.all(result.undefined[name] == 0)
     assert np.all(np.abs(result.mean[name] - expected) < 4 * result.standard_error[name])
+
+
+def at_least(result, name, expected):
+    """The same, for a bound."""
+    assert np.all(result.undefined[name] == 0)
+    assert np.all(result.mean[name] >= expected - 4 * result.standard_error[name])
+
+
+def holds(limits, true, level=0.8):
+    """Whether each end of an interval is on its own side of the truth; NaN if it is missing."""
+    lower, upper = limits.interval(level)
+    return jnp.where(jnp.isnan(lower + upper), jnp.nan, jnp.stack([lower <= true, true <= upper]))
 
 
 def is_nan_with_nan_gradient(function, x):

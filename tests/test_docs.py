@@ -30,7 +30,7 @@ def test_page(page, capsys):
     assert not re.search(r"```python\n(?!>>>)", text), "this example would not be run"
     assert doctest.testfile(str(page), module_relative=False, encoding="utf-8").failed == 0
     for command, output in re.findall(
-        r"^(?:\$ )?jaxrel (analyze .*)\n((?:(?!```).*\n)*)", text, re.M
+        r"^(?:\$ )?jaxrel ((?:analyze|growth) .*)\n((?:(?!```).*\n)*)", text, re.M
     ):
         assert main.main(shlex.split(command)) == 0
         printed = capsys.readouterr().out

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import jax
 
-from jaxrel import FailureHistory, PowerLawGrowth
+from jaxrel import FailureHistory, NoEstimateError, PowerLawGrowth
 from jaxrel._cli import output
 from jaxrel._cli.rows import Findings, Question, Wanted
 from jaxrel._data.failure_history import Stopping
@@ -43,7 +43,8 @@ class Growth(Findings):
 def analyze(log: Log, times: list[float], wanted: Wanted, seed: int) -> Growth:
     """Estimate with limits, and test."""
     history, growth = log.history, Growth(wanted, notes=list(log.doubts))
-    mle = _MODEL.mle(history)
+    if (mle := growth.attempt("{cause}", _MODEL.mle, history)) is None:
+        raise NoEstimateError(growth.notes[-1])
     confidence = _MODEL.confidence(history)
     for question in _questions(times):
         limits = growth.attempt(f"{question.label}: {{cause}}", question.ask, confidence)

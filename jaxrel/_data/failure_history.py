@@ -191,7 +191,7 @@ def _one_system(times: Numbers, end: Numbers | None = None) -> FailureHistory:
 
 
 @checked
-def _several_systems(times: Array, ends: Numbers, system: Array, stops: Array) -> FailureHistory:
+def _several_systems(times: Array, ends: Numbers, system: Any, stops: Array) -> FailureHistory:
     ends = jnp.asarray(ends, float)
     if ends.ndim != 1:
         raise DataError("each system's end must be one time, or None")

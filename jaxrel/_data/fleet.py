@@ -21,9 +21,7 @@ class Fleet(NamedTuple):
     def checked(ages: Numbers, period: Numbers, counts: Numbers) -> Bundle:
         """From a user's arguments. Any leading axes make several forecasts."""
         period = jnp.asarray(period, float)
-        if period.shape[-1:] == (
-            1,
-        ):  # one period for all the cohorts, in each of several forecasts
+        if period.shape[-1:] == (1,):  # one for all the cohorts, in each of several forecasts
             cohorts = as_columns(ages=ages, counts=counts)[0].shape[-1]
             period = jnp.repeat(period, cohorts, axis=-1)
         ages, period, counts = as_columns(ages=ages, period=period, counts=counts)

@@ -7,9 +7,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxrel._inference.variables import Variable
+from jaxrel._numerics.lanes import once_each, shared_work
 from jaxrel._numerics.logarithm import log
 from jaxrel._numerics.peak import log_integral
-from jaxrel._numerics.roots import find_root
+from jaxrel._numerics.quadrature import Span
+from jaxrel._numerics.roots import as_lane_roots, find_root
 
 Elementwise = Callable[[Array], Array]
 
@@ -82,3 +84,29 @@ class LogRatio(Compound):
 
     def separate(self, x: Array, u: Array) -> Array:
         return x + u
+
+
+class Pivot(Variable):
+    """A costly variable whose law depends on counts alone, of which a batch has few."""
+
+    original: Variable
+
+    def middle(self) -> tuple[Array, Array]:
+        return self.original.middle()
+
+    def log_tail(self, x: Array, is_upper: Array) -> Array:
+        return self.original.log_tail(x, is_upper)
+
+    def log_density(self, x: Array) -> Array:
+        return self.original.log_density(x)
+
+    def soft_mean(self, s: Array) -> Array | None:
+        return self.original.soft_mean(s)
+
+    def span(self) -> Span:
+        return self.original.span()
+
+    @shared_work
+    def inverse(self, log_below: Array, log_above: Array) -> Array:
+        found = once_each(type(self.original).inverse, self.original, log_below, log_above)
+        return as_lane_roots(lambda x: self.original.log_odds(x) - (log_below - log_above), found)

@@ -2,6 +2,7 @@
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.scipy.special import logit
 
 from jaxrel._errors import NoEstimateError, Status, require
 from jaxrel._inference import hpd
@@ -39,7 +40,13 @@ class Count(Marginal):
         """The least count at which the CDF reaches `p`."""
         frozen, p = lax.stop_gradient((self, p))
         most = jnp.broadcast_to(frozen._most, batch_shape((self, p)))
-        return first_whole(lambda k: frozen._cdf(k) - p, most)
+
+        def excess(k: Array) -> Array:
+            """In log odds, which are nearly linear in ln k."""
+            cdf = jnp.clip(frozen._cdf(k), 0, 1)
+            return jnp.where(cdf == p, 0.0, logit(cdf) - logit(jnp.clip(p, 0, 1)))
+
+        return first_whole(excess, most)
 
     def _resolved(self, tail: Array) -> Array:
         floor = eps() ** 0.45

@@ -17,6 +17,8 @@ from jaxrel._pytree import Bundle, batch_shape, is_bundle
 
 T = TypeVar("T")
 
+SHARED_WORK = "jaxrel_shared_work"
+
 
 # `_gate(keep, x)` is x, with the derivative `where(keep, dx, 0)`. Written as a `where` over x
 # itself, it would hide from XLA that a broadcast parameter is the same in every lane.
@@ -137,6 +139,47 @@ def any_lane(flags: Array) -> Array:
 @any_lane.def_vmap
 def _any_lane_batched(size: int, batched: list[bool], flags: Array) -> tuple[Array, bool]:
     return any_lane(flags), False
+
+
+@custom_vmap
+def _greatest_lane(values: Array) -> Array:
+    return jnp.max(values, initial=-jnp.inf)
+
+
+@_greatest_lane.def_vmap
+def _greatest_lane_batched(size: int, batched: list[bool], values: Array) -> tuple[Array, bool]:
+    return _greatest_lane(values), False
+
+
+def once_each(function: Callable[..., Array], *args: Any) -> Array:
+    """Apply a costly function of floats once for each distinct set of them, across `vmap` too.
+
+    The sets are taken in turn, so they should be few. A NaN gives NaN, and there is no derivative.
+    """
+    leaves, structure = jax.tree.flatten(lax.stop_gradient(args))
+    leaves = jnp.broadcast_arrays(*leaves)
+
+    def settle(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        results, is_open = state
+        is_chosen, chosen = is_open, []
+        for leaf in leaves:
+            chosen.append(_greatest_lane(jnp.where(is_chosen, leaf, -jnp.inf)))
+            is_chosen &= leaf == chosen[-1]
+        result = function(*jax.tree.unflatten(structure, chosen))
+        return jnp.where(is_chosen, result, results), is_open & ~is_chosen
+
+    first = jnp.full_like(leaves[0], jnp.nan), ~jnp.isnan(jnp.stack(leaves)).any(axis=0)
+    return lax.while_loop(lambda state: any_lane(state[1]), settle, first)[0]
+
+
+def shared_work(function: Callable[..., T]) -> Callable[..., T]:
+    """`jit`, under a name which says that its large arrays do not grow with the batch."""
+
+    def named(*args: Any) -> T:
+        return function(*args)
+
+    named.__name__ = SHARED_WORK
+    return jax.jit(named)
 
 
 def shortcut(holds: Array, value: T, general: Callable[..., T], *args: Any) -> T:

@@ -17,6 +17,7 @@ T = TypeVar("T")
 _MAX_STEPS = 130
 # A Newton step must be this much shorter than the last move, or it is not converging.
 _CONTRACTION = 0.8
+_SECANT_STEPS = 12
 
 
 class _Search(NamedTuple):
@@ -24,6 +25,14 @@ class _Search(NamedTuple):
     below: Array  # the largest x known to lie below the root
     above: Array
     stride: Array  # the length of the last move; 0 once the lane has stopped
+    steps: Array
+
+
+class _WholeSearch(NamedTuple):
+    low: Array
+    high: Array
+    tried: tuple[Array, ...]  # the last two points
+    values: tuple[Array, ...]
     steps: Array
 
 
@@ -48,10 +57,12 @@ def find_root(function: Callable[[Array], Array], start: Array, scale: ArrayLike
 
         return _found(lax.while_loop(_is_running, advance, _begin(start, scale)))
 
-    def divide(linear: Callable[[Array], Array], value: Array) -> Array:
-        return value / linear(jnp.ones_like(value))
+    return lax.custom_root(function, start, solve, _divide_lanes)
 
-    return lax.custom_root(function, start, solve, divide)
+
+def as_lane_roots(function: Callable[[Array], Array], solutions: Array) -> Array:
+    """Roots that were found some other way, with the derivatives that `find_root` would give."""
+    return lax.custom_root(function, lax.stop_gradient(solutions), lambda _, x: x, _divide_lanes)
 
 
 def follow_root(
@@ -91,21 +102,29 @@ def as_root(function: Callable[[Array], Array], solution: Array) -> Array:
 def first_whole(function: Callable[[Array], Array], most: Array) -> Array:
     """The least whole number from 0 at which a rising function is not negative, or else `most`.
 
-    That must have the lanes' shape. Bisection on the log scale finds a small answer sooner.
+    That must have the lanes' shape. The first steps follow the secant in ln(1 + k), where it lies
+    inside the bracket, and the rest bisect on that scale. An infinite value is only a sign.
     """
 
-    def halve(ends: tuple[Array, Array]) -> tuple[Array, Array]:
-        low, high = ends
-        middle = jnp.clip(jnp.floor(jnp.sqrt((low + 1) * (high + 1)) - 1), low, high - 1)
-        value, is_open = function(jnp.maximum(middle, 0)), low < high
-        high = jnp.where(is_open & (value >= 0), middle, high)
-        low = jnp.where(
-            is_open & (value < 0), jnp.maximum(middle + 1, jnp.nextafter(low, high)), low
-        )
-        return low, jnp.where(is_open & jnp.isnan(value), jnp.nan, high)
+    def advance(search: _WholeSearch) -> _WholeSearch:
+        low, high, (x0, x1), (y0, y1), steps = search
+        secant = jnp.ceil(jnp.expm1(x1 - y1 * (x1 - x0) / (y1 - y0)))
+        is_sound = jnp.isfinite(y0) & (secant >= low) & (secant <= high) & (steps < _SECANT_STEPS)
+        middle = jnp.floor(jnp.sqrt((low + 1) * (high + 1)) - 1)
+        k = jnp.maximum(jnp.clip(jnp.where(is_sound, secant, middle), low, high - 1), 0)
+        value, is_open = function(k), low < high
+        high = jnp.where(is_open & (value >= 0), k, high)
+        low = jnp.where(is_open & (value < 0), jnp.maximum(k + 1, jnp.nextafter(low, high)), low)
+        high = jnp.where(is_open & jnp.isnan(value), jnp.nan, high)
+        return _WholeSearch(low, high, (x1, jnp.log1p(k)), (y1, value), steps + 1)
 
-    first = jnp.zeros_like(most), most
-    return lax.while_loop(lambda ends: any_lane(ends[0] < ends[1]), halve, first)[1]
+    unknown = (jnp.full_like(most, jnp.nan),) * 2
+    first = _WholeSearch(jnp.zeros_like(most), most, unknown, unknown, jnp.int32(0))
+    return lax.while_loop(lambda search: any_lane(search.low < search.high), advance, first).high
+
+
+def _divide_lanes(linear: Callable[[Array], Array], value: Array) -> Array:
+    return value / linear(jnp.ones_like(value))
 
 
 def _begin(start: Array, scale: Array) -> _Search:

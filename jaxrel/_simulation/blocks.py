@@ -7,6 +7,7 @@ uses the same program.
 """
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple, TypeVar
@@ -16,6 +17,7 @@ import numpy as np
 from jax.extend.core import Jaxpr, jaxprs_in_params
 from jax.sharding import Mesh, PartitionSpec
 
+from jaxrel._numerics.lanes import SHARED_WORK
 from jaxrel._parameters import positive_integer
 from jaxrel._pytree import is_traced
 from jaxrel._simulation.progress import progress
@@ -76,7 +78,7 @@ class Plan(NamedTuple):
         """Plan for a function of one dataset, choosing the block size unless it is given."""
         if block_size is None:
             budget, most = _BLOCK_LIMITS.get(jax.default_backend(), _ACCELERATOR_BLOCK_LIMITS)
-            largest = _largest_array(jaxpr, [True] * len(jaxpr.invars))
+            largest = _largest_array(jaxpr, [True] * len(jaxpr.invars))[0]
             block_size = min(most, 2 ** max(0, round(math.log2(budget / largest))))
         devices = 1 if _is_spread() else jax.local_device_count()
         return Plan(devices, _BLOCKS_A_ROUND, positive_integer("block_size", block_size))
@@ -119,23 +121,28 @@ def _is_spread() -> bool:
     return bool(jax.sharding.get_abstract_mesh().manual_axes)
 
 
-def _largest_array(jaxpr: Jaxpr, varies: list[bool]) -> int:
-    """The size of the largest array that depends on an input that `varies`."""
-    varying = {var for var, flag in zip(jaxpr.invars, varies, strict=True) if flag}
-    largest = 1
+def _largest_array(jaxpr: Jaxpr, varies: list[bool]) -> tuple[int, list[bool]]:
+    """The size of the largest array that depends on an input that `varies`; which outputs do."""
+    varying, largest = set(itertools.compress(jaxpr.invars, varies)), 1
+
+    def flags_of(variables: Iterable[Any]) -> list[bool]:
+        return [not hasattr(var, "val") and var in varying for var in variables]
+
     for equation in jaxpr.eqns:
-        flags = [not hasattr(var, "val") and var in varying for var in equation.invars]
-        if not any(flags):
+        if not any(flags := flags_of(equation.invars)):
             continue
-        varying.update(equation.outvars)
-        largest = max(largest, *(getattr(var.aval, "size", 1) for var in equation.outvars), 1)
-        if equation.primitive.name != "cond":  # a branch is a fallback that seldom runs
+        outputs, name = equation.outvars, equation.primitive.name
+        # A branch is a fallback that seldom runs.
+        if name != "cond" and equation.params.get("name") != SHARED_WORK:
             for inner in jaxprs_in_params(equation.params):
                 count = len(inner.invars)
-                largest = max(
-                    largest, _largest_array(inner, flags if count == len(flags) else [True] * count)
-                )
-    return largest
+                size, out = _largest_array(inner, flags if count == len(flags) else [True] * count)
+                largest = max(largest, size)
+                if name == "jit":  # counts pass through one beside the times, and stay unbatched
+                    outputs = list(itertools.compress(outputs, out))
+        varying.update(outputs)
+        largest = max([largest, *(getattr(var.aval, "size", 1) for var in outputs)])
+    return largest, flags_of(jaxpr.outvars)
 
 
 def compile_round(function: Callable[..., T]) -> Callable[..., T]:

@@ -117,6 +117,25 @@ def test_one_failure_and_a_prior_on_the_shape(run):
     )
 
 
+def test_the_two_parameter_exponential(run):
+    flags = "--model two-parameter-exponential --level 0.9 --json"
+    rows, exposure = results(run(flags)[1]), 72.69 - 19 * 0.19
+    close(numbers(rows["scale", None, "mle"]), exposure / [8, *stats.gamma(7).isf([0.05, 0.95])])
+    p = np.array([1, 0.05, 0.95])
+    close(numbers(rows["location", None, "mle"]), 0.19 - exposure / 19 * (p ** (-1 / 7) - 1))
+    assert {row["guarantee"] for row in rows.values()} == {"exact"}
+
+
+@pytest.mark.exhaustive
+def test_a_nonnegative_location(run):
+    flags = "--model two-parameter-exponential --nonnegative --loss absolute --at 2 --json"
+    rows, exposure = results(run(flags)[1]), 72.69 - 19 * 0.19
+    cut = (exposure / 72.69) ** 7
+    p = cut + (1 - cut) * np.array([0.5, 0.025, 0.975])
+    close(numbers(rows["location", None, "bayes"]), 0.19 - exposure / 19 * (p ** (-1 / 7) - 1))
+    assert rows["hazard", 2, "mle"]["guarantee"] == "conservative"
+
+
 def test_bayes_rows(run):
     _, output, _ = run("--model exponential --prior gamma:2,10 --loss linex:3 --sided upper --json")
     row = results(output)["rate", None, "bayes"]
@@ -169,6 +188,8 @@ def test_the_table_says_what_was_read(run):
         ("--model lognormal --prior gamma:2,1", FLUID, "must be reference when"),
         ("", "hours,status\n5,S\n9,S\n", "--known shape=VALUE there are limits"),
         ("--model exponential --colour", FLUID, "No such option"),
+        ("--nonnegative", FLUID, "only for --model two-parameter-exponential"),
+        ("--model two-parameter-exponential", "time,r\n5,3\n", "--known location=VALUE there"),
         ("--model cauchy", FLUID, "must be one of weibull"),
         ("--model lomax", FLUID, "add --known scale=VALUE"),
         ("--model weibull --known scale=2", FLUID, "takes shape=VALUE"),

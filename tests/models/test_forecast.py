@@ -82,7 +82,7 @@ def test_with_no_failure_there_is_an_upper_limit():
     ("family", "law", "scale"),
     [
         (rel.Weibull, stats.gumbel_l, 1),
-        (rel.Weibull, stats.gumbel_l, 30),
+        pytest.param(rel.Weibull, stats.gumbel_l, 30, marks=pytest.mark.exhaustive),
         pytest.param(rel.LogNormal, stats.norm, 30, marks=pytest.mark.exhaustive),
         pytest.param(rel.Logistic, stats.logistic, 1, marks=pytest.mark.exhaustive),
     ],
@@ -91,7 +91,7 @@ def test_with_both_parameters_unknown(family, law, scale):
     with np.errstate(divide="ignore"):
         line = np.array if family is rel.Logistic else np.log
         y, start, end = line(TIMES), line(AGES), line(AGES + PERIOD)
-    grid = np.meshgrid(np.linspace(-5.5, 2.2, 110), np.linspace(-2.5, 4.0, 170))
+    grid = np.meshgrid(np.arange(-5.5, 2.6, 0.07), np.arange(-4.0, 14.0, 0.04))
     s, v = (axis.reshape(-1, 1) for axis in grid)
 
     def standard(x):
@@ -99,6 +99,7 @@ def test_with_both_parameters_unknown(family, law, scale):
 
     terms = law.logpdf(standard(y)) + REMOVALS * law.logsf(standard(y))
     weights = special.softmax(5 * s[:, 0] + terms.sum(axis=1))
+    s, v, weights = (it[weights > 1e-11] for it in (s, v, weights))
     chances = -np.expm1(law.logsf(standard(end)) - law.logsf(standard(start)))
     expected = weights @ masses(chances, scale * COUNTS)
 

@@ -54,6 +54,7 @@ def test_a_record_follows_the_beta_prime_law():
     close(record.mean(), law.mean(), rtol=1e-8)
 
 
+@pytest.mark.exhaustive
 def test_the_mean_and_hpd_of_a_future_failure():
     future = posterior([4.0, 1.0], 9.0).future_failure(2, among=5, alive_at=3.0)
     close(future.mean(), [3 + (1 / 5 + 1 / 4) * 9 / 3, np.inf], rtol=1e-8)

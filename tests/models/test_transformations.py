@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from support import LinearHazard, close, differences
+from support import LinearHazard, check_float32, check_transformations, close, differences
 
 import jaxrel as rel
 from jaxrel import losses
@@ -131,31 +131,12 @@ def flattened(name):
 
 @pytest.mark.parametrize("name", CASES)
 def test_under_every_transformation(name):
-    function = flattened(name)
-    direct = function(X)
-    weights = np.random.default_rng(0).uniform(1, 2, len(direct))
-
-    def total(x):
-        values = function(x)
-        return weights @ values, values
-
-    # One program holds all three, and the direct calls are its reference.
-    program = jax.jit(jax.vmap(jax.grad(total, has_aux=True))).trace(np.stack([X, X]))
-    gradients, values = program.lower().compile()(np.stack([X, X / 1.1]))
-    close(values, [direct, function(X / 1.1)], rtol=1e-9)
-    close(gradients[0], weights @ differences(function, X), rtol=1e-6, atol=1e-8)
-
-    exported = jax.export.export(jax.jit(function), platforms=["cuda"])(X)
-    assert "callback" not in exported.mlir_module()
+    check_transformations(flattened(name), X)
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_float32_keeps_three_digits(name):
-    expected = flattened(name)(X)
-    with jax.enable_x64(False):
-        found = jax.jit(flattened(name))(X)
-    assert found.dtype == np.float32
-    close(found, expected, rtol=5e-4)
+    check_float32(flattened(name), X)
 
 
 @pytest.mark.parametrize(

@@ -88,6 +88,15 @@ def test_a_larger_replicate_gets_smaller_blocks():
     assert [block_size(size) for size in (1, 1024, 10**6)] == [2048, 64, 1]
 
 
+@pytest.mark.parametrize("question", ["next_failure", "mean_life"])
+def test_a_pivot_that_a_block_solves_once_does_not_shrink_it(question):
+    def replicate(key):
+        data = rel.Scheme.type2(9, 4).sample(key, rel.Exponential(1.0))
+        return getattr(rel.TwoParameterExponential().confidence(data), question)().lower(0.9)
+
+    assert blocks.Plan.fitting(jax.make_jaxpr(replicate)(KEY).jaxpr, None).block_size == 2048
+
+
 @pytest.mark.parametrize(
     ("terminal", "patience", "shown"), [(True, 0, True), (True, 60, False), (False, 0, False)]
 )

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxrel._distributions.pareto import Pareto
-from jaxrel._inference.compound import Compound
+from jaxrel._inference.compound import Compound, Pivot
 from jaxrel._inference.mapped import Exponentiated
 from jaxrel._inference.marginal import Marginal
 from jaxrel._inference.prediction import FutureTime
@@ -55,15 +55,13 @@ class Joint(Node):
     def future_failure(self, j: Array) -> Marginal:
         wait = _Wait(self.offset, LogitBeta(j, self.density.failures), self.density, self.peak)
         clock = Pareto._unchecked(shape=jnp.ones(()), minimum=self.end)  # its hazard is ln(t/T)
-        return FutureTime(wait, -self.peak, clock, jnp.zeros(()))
+        return FutureTime(wait.at_the_end(), -self.peak, clock, jnp.zeros(()))
 
     def _log_mean(self, t: Array | None, power: int) -> Variable:
-        density, peak = self.density, self.peak
-        if t is None and isinstance(density, OneEnd):
-            # The law is then free of the times, and its quantile is solved once for a whole batch.
-            density, peak = density._replace(decay=density.order), jnp.zeros(())
         log_ratio = jnp.zeros(()) if t is None else log(t / self.end)
-        return _LogMean(self.offset, LogGamma(density.failures), density, peak, log_ratio, power)
+        gamma = LogGamma(self.density.failures)
+        variable = _LogMean(self.offset, gamma, self.density, self.peak, log_ratio, power)
+        return variable.at_the_end() if t is None else variable
 
 
 class _Offset(Variable):
@@ -102,6 +100,13 @@ class _GivenShape(Compound):
 
     density: Likelihood
     peak: Array
+
+    def at_the_end(self) -> Variable:
+        """For a question put at the end T. With one end, its law is then free of the times."""
+        if not isinstance(self.density, OneEnd):
+            return self
+        density = self.density._replace(decay=self.density.order)
+        return Pivot(self._replace(density=density, peak=jnp.zeros(())))
 
 
 class _LogMean(_GivenShape):

@@ -19,10 +19,8 @@ from jaxrel._pytree import Numbers
 @checked
 def one_sample(baseline: Distribution, data: LifeData, rate: Numbers, side: Numbers) -> Outcome:
     """2θ₀W against χ²(2m)."""
-    (failures, exposure, *_), rate = (
-        checked_statistics(baseline, data),
-        POSITIVE.check("rate", rate),
-    )
+    failures, exposure, *_ = checked_statistics(baseline, data)
+    rate = POSITIVE.check("rate", rate)
     require_broadcast("the test", rate=rate.shape, datasets=exposure.shape)
     outcome = hypotheses.chi_square(
         failures, rate * exposure, jnp.asarray(side), spare=data.censoring is not Censoring.FAILURE

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxrel._distributions.base import Distribution
-from jaxrel._inference.compound import LogRatio, log_mean
+from jaxrel._inference.compound import LogRatio, Pivot, log_mean
 from jaxrel._inference.counts import Count
 from jaxrel._inference.marginal import Marginal
 from jaxrel._inference.prediction import FutureTime
@@ -27,7 +27,7 @@ class FutureFailure(Subject):
     wait: LogWait
 
     def under(self, shape: Array, rate: Array) -> Marginal:
-        variable = LogRatio(LogGamma(shape), self.wait)
+        variable = Pivot(LogRatio(LogGamma(shape), self.wait))
         return FutureTime(variable, log(rate / shape), self.baseline, self.start)
 
 

@@ -114,5 +114,5 @@ class ApproximateLife(_Approximate):
         joint = self._joint
         c = joint.units * self._argument
         exact = -expm1(-(c + log(below)) / joint.shape)
-        d = jnp.where(exact <= 0, exact, self._relation(below, above).d(c))
-        return joint.first + joint.unit * d
+        d = self._relation(below, above).d(c)
+        return joint.first + joint.unit * jnp.where((d <= 0) & (exact <= 0), exact, d)

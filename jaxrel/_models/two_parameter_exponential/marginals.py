@@ -7,11 +7,11 @@ from jax import Array
 
 from jaxrel._distributions.shifted_exponential import ShiftedExponential
 from jaxrel._inference.atom import WithAtom
-from jaxrel._inference.compound import LogRatio
+from jaxrel._inference.compound import LogRatio, Pivot
 from jaxrel._inference.mapped import Exponentiated, Mapped
 from jaxrel._inference.marginal import Marginal
 from jaxrel._inference.prediction import FutureTime
-from jaxrel._inference.variables import LogGamma, Logistic, LogWait, Reflected
+from jaxrel._inference.variables import LogGamma, Logistic, LogWait, Reflected, Variable
 from jaxrel._models.proportional_hazards.marginal import GammaMarginal
 from jaxrel._models.proportional_hazards.quantities import InversePower, Proportional
 from jaxrel._models.two_parameter_exponential import variables
@@ -84,9 +84,11 @@ class Joint(Node):
         if alive_at is None:
             variable = variables.FutureLife(self.pivots, self.units * wait.mean_wait(), wait)
             return _Life(variable, self.first, self.unit)
-        rate = variables.CutRate(self.pivots) if self.nonnegative else LogGamma(self.shape)
+        ratio: Variable = Pivot(LogRatio(LogGamma(self.shape), wait))
+        if self.nonnegative:
+            ratio = LogRatio(variables.CutRate(self.pivots), wait)
         clock = ShiftedExponential._unchecked(location=alive_at, scale=self.exposure / self.shape)
-        return FutureTime(LogRatio(rate, wait), jnp.zeros(()), clock, jnp.zeros(()))
+        return FutureTime(ratio, jnp.zeros(()), clock, jnp.zeros(()))
 
     def _begun_by(self, t: Array) -> tuple["Joint", Array]:
         """The law given μ ≤ t, which is that of a first failure at t, and the log of its chance."""
