@@ -91,7 +91,7 @@ def test_a_larger_replicate_gets_smaller_blocks():
 @pytest.mark.parametrize("question", ["next_failure", "mean_life"])
 def test_a_pivot_that_a_block_solves_once_does_not_shrink_it(question):
     def replicate(key):
-        data = rel.Scheme.type2(9, 4).sample(key, rel.Exponential(1.0))
+        data = rel.LifeData.type2(jax.random.exponential(key, (4,)), 9)
         return getattr(rel.TwoParameterExponential().confidence(data), question)().lower(0.9)
 
     assert blocks.Plan.fitting(jax.make_jaxpr(replicate)(KEY).jaxpr, None).block_size == 2048

@@ -169,6 +169,10 @@ class _Life(Mapped):
     def _position(self, value: Array) -> Array:
         return self._variable.position((value - self._first) / self._unit, value / self._unit)
 
+    def _coordinate(self, below: Array, above: Array) -> Array:
+        variable = self._variable if self._variable.pivots.is_cut else Pivot(self._variable)
+        return variable.inverse(log(below), log(above))
+
     def _mean(self) -> Array:
         return self._first + self._unit * self._variable.mean_offset()
 
