@@ -121,9 +121,9 @@ def plain(header: str) -> str:
     return re.sub(r"[\s_]", "", _BRACKETS.sub("", header)).casefold()
 
 
-def listing(header: list[str]) -> str:
-    """The first few headers, for a message."""
-    return ", ".join(repr(name[:30]) for name in header[:8])
+def listing(names: list[str]) -> str:
+    """The first few, for a message."""
+    return ", ".join(repr(name[:30]) for name in names[:8])
 
 
 def padded_length(rows: int) -> int:

@@ -13,6 +13,7 @@ from jaxrel._files.columns import (
     STATUS_WORDS,
     Columns,
     find_columns,
+    listing,
     on_line,
     padded_length,
 )
@@ -70,12 +71,10 @@ def _grouped(columns: Columns, end: float | None) -> Log:
 
 def _timed(columns: Columns, end: float | None) -> Log:
     time, lines = columns.numbers("time"), columns.table.lines
-    names = columns.cells("system") if "system" in columns.places else ["only"] * len(time)
+    names = _system_names(columns)
     failures: dict[str, list[int]] = {name: [] for name in names}
     ends: dict[str, float] = {}
     for row, (name, has_failed) in enumerate(zip(names, columns.has_failed(), strict=True)):
-        if not name:
-            raise DataError(f"line {lines[row]}: the system has no name")
         if has_failed:
             failures[name].append(row)
         elif end is not None:
@@ -94,7 +93,21 @@ def _timed(columns: Columns, end: float | None) -> Log:
         )
     except RowError as error:
         raise on_line(error, [lines[row] for rows in failures.values() for row in rows]) from None
-    return Log(history, columns, len(failures), history._stopping, [])
+    unended = [name for name in failures if ends and name not in ends]
+    doubt = f"with no row for an end, {listing(unended)} stopped at the last failure"
+    return Log(history, columns, len(failures), history._stopping, [doubt] if unended else [])
+
+
+def _system_names(columns: Columns) -> list[str]:
+    if "system" not in columns.places:
+        return [""] * len(columns.table.rows)
+    names, spellings = columns.cells("system"), dict[str, str]()
+    for line, name in zip(columns.table.lines, names, strict=True):
+        if not name:
+            raise DataError(f"line {line}: the system has no name")
+        if (first := spellings.setdefault("".join(name.casefold().split()), name)) != name:
+            raise DataError(f"line {line}: {name!r} could be the system {first!r}; respell one")
+    return names
 
 
 def _refuse_an_unnamed_status(columns: Columns) -> None:

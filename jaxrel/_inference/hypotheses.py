@@ -46,7 +46,7 @@ def chi_square(failures: Array, expected: Array, side: Array, *, spare: bool = F
     Against "less", a `spare` failure is allowed for: one that might have come an instant later.
     """
     is_upper = both_ways((failures, expected, side))
-    shape = stacked((expected, side), failures, failures + spare)
+    shape = failures + is_upper if spare else failures
     law = LogGamma(jnp.maximum(shape, 1.0))
     tails = jnp.exp(law.log_tail(log(expected / law.shape), is_upper))
     greater, less = jnp.where(shape == 0, 1.0, tails)

@@ -120,7 +120,10 @@ def test_one_failure_and_a_prior_on_the_shape(run):
 def test_the_two_parameter_exponential(run):
     flags = "--model two-parameter-exponential --level 0.9 --json"
     rows, exposure = results(run(flags)[1]), 72.69 - 19 * 0.19
-    close(numbers(rows["scale", None, "mle"]), exposure / [8, *stats.gamma(7).isf([0.05, 0.95])])
+    close(
+        numbers(rows["scale", None, "mle"]),
+        exposure / np.append(8, stats.gamma(7).isf([0.05, 0.95])),
+    )
     p = np.array([1, 0.05, 0.95])
     close(numbers(rows["location", None, "mle"]), 0.19 - exposure / 19 * (p ** (-1 / 7) - 1))
     assert {row["guarantee"] for row in rows.values()} == {"exact"}

@@ -90,6 +90,11 @@ def test_a_system_with_no_failure_counts(saved):
     assert (log.systems, log.history.failures, log.stopping.value) == (2, 1, "time")
 
 
+def test_a_system_that_alone_has_no_end_is_queried(saved):
+    log = interpret_log(read_table(saved("t,unit,status\n2,b,F\n3,a,F\n9,a,end\n")))
+    assert log.doubts == ["with no row for an end, 'b' stopped at the last failure"]
+
+
 def test_counts_that_could_be_totals_are_queried(saved):
     assert interpret_log(read_table(saved("t,failures\n1,4\n2,6\n3,9\n"))).doubts
     assert not interpret_log(read_table(saved("t,failures\n1,4\n2,6\n3,5\n"))).doubts
@@ -105,6 +110,7 @@ def test_counts_that_could_be_totals_are_queried(saved):
         ("hours\n0\n9\n12\n", "", "line 2: the time must be positive"),
         ("t,unit\n5,a\n1,b\n2,a\n", "", "line 4: the time (2) is earlier"),
         ("t,unit\n5,a\n7,\n", "", "line 3: the system has no name"),
+        ("t,unit\n5,a 1\n7,A1\n", "", "line 3: 'A1' could be the system 'a 1'"),
         ("t,status\n5,F\n9,end\n", "--end 9", "line 3 is an end"),
         ("t,status\n5,F\n9,S\n12,S\n", "", "line 4 is a second end"),
         ("t,status\n5,F\n-9,S\n", "", "line 3: an end must be"),

@@ -12,7 +12,6 @@ pytestmark = pytest.mark.exhaustive
 
 # Four times, a later time, a positive number and a level.
 X = np.array([0.4, 0.9, 1.7, 2.1, 3.0, 1.3, 0.9])
-RATE = rel.ProportionalHazards(rel.Weibull(1.5, 1.0))
 FREE, CUT = rel.TwoParameterExponential(), rel.TwoParameterExponential(nonnegative=True)
 GROWTH = rel.PowerLawGrowth()
 
@@ -21,19 +20,23 @@ def life_test(x):
     return rel.LifeData.progressive(x[:4], [2, 0, 0, 3])
 
 
+def one_rate():
+    return rel.ProportionalHazards(rel.Weibull(1.5, 1.0))
+
+
 def rate_tests(x):
-    data = life_test(x)
-    powers = RATE.power(4, x[5], 1 - x[6]), RATE.compare_power(4, 6, x[5], 1 - x[6])
-    return RATE.test(data, x[5] / 4), RATE.compare(data, rel.LifeData.complete(x[3:5])), powers
+    model, data = one_rate(), life_test(x)
+    powers = model.power(4, x[5], 1 - x[6]), model.compare_power(4, 6, x[5], 1 - x[6])
+    return model.test(data, x[5] / 4), model.compare(data, rel.LifeData.complete(x[3:5])), powers
 
 
 def rate_predictions(x):
-    limits = RATE.confidence(life_test(x))
+    limits = one_rate().confidence(life_test(x))
     return limits.next_failure(2).upper(x[6]), limits.future_record(2, x[4]).lower(x[6])
 
 
 def fleet(x):
-    count = RATE.posterior(life_test(x)).failure_count(x[:2], x[5], [20, 9])
+    count = one_rate().posterior(life_test(x)).failure_count(x[:2], x[5], [20, 9])
     return count.cdf(6), count.mean(), count.upper(0.8)
 
 
