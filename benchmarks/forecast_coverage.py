@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from limit_coverage import covers, report
+from limit_coverage import TAIL, covers, report
 
 import jaxrel as rel
 
@@ -25,9 +25,12 @@ def fleet(model: Any, size: int) -> Replicate:
 
     def replicate(key: Array) -> Any:
         first, second = jax.random.split(key)
-        limits = model.confidence(rel.Scheme.type2(20, 5).sample(first, truth))
+        posterior = model.posterior(rel.Scheme.type2(20, 5).sample(first, truth))
         count = jnp.sum(jax.random.uniform(second, (size // 3, 3)) < chances)
-        return {"failure count": [covers(limits.failure_count(ages, period, size // 3), count)]}
+        # The limits are this posterior's quantiles, and two CDFs are quicker than those.
+        cdf = posterior.failure_count(ages, period, size // 3).cdf(jnp.stack([count, count - 1]))
+        holds = jnp.stack([cdf[0] >= TAIL, cdf[1] < 1 - TAIL])
+        return {"failure count": [jnp.where(jnp.isnan(cdf), jnp.nan, holds)]}
 
     return replicate
 
@@ -63,7 +66,7 @@ def main(replications: int = 10_000) -> None:
     known, unknown = rel.ProportionalHazards(rel.Weibull(2.0, 1.0)), rel.LocationScale(rel.Weibull)
     for size in 30, 3000:
         report(f"fleet of {size}, shape known", fleet(known, size), replications)
-        report(f"fleet of {size}, shape unknown", fleet(unknown, size), replications // 10)
+        report(f"fleet of {size}, shape unknown", fleet(unknown, size), replications // 4)
     report("two-parameter exponential", threshold, replications)
     report("growth", growth, replications)
 

@@ -112,7 +112,7 @@ def _two_unknowns(
     confidence = analysis.attempt(advice, model.confidence, data)
     if confidence is None and posterior is None:
         raise NoEstimateError(analysis.notes[-1])
-    return _Results(None if confidence is None else model.mle(data), confidence, posterior)
+    return _Results(analysis.attempt("{cause}", model.mle, data), confidence, posterior)
 
 
 def _questions(family: options.Family | options.FreeFamily, request: Request) -> Iterator[Question]:

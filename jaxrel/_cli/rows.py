@@ -69,7 +69,9 @@ class Findings:
             return compute(*args)
         except NoEstimateError as error:
             # What follows the semicolon is advice for a programmer.
-            self.notes.append(note.format(cause=str(error).partition(";")[0]))
+            note = note.format(cause=str(error).partition(";")[0])
+            if not any(earlier.startswith(note) for earlier in self.notes):
+                self.notes.append(note)
             return None
 
     def add(

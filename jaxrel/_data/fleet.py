@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxrel._data.life_data import as_columns
+from jaxrel._errors import DataError
 from jaxrel._parameters import COUNT, NONNEGATIVE, REAL
 from jaxrel._pytree import Bundle, Numbers
 
@@ -24,6 +25,11 @@ class Fleet(NamedTuple):
         if period.shape[-1:] == (1,):  # one for all the cohorts, in each of several forecasts
             cohorts = as_columns(ages=ages, counts=counts)[0].shape[-1]
             period = jnp.repeat(period, cohorts, axis=-1)
+        elif period.ndim and jnp.asarray(ages).ndim == jnp.asarray(counts).ndim == 0:
+            raise DataError(
+                "a list of periods has one for each cohort, and there is only one cohort; "
+                "for several forecasts give a column, such as [[10.0], [20.0]]"
+            )
         ages, period, counts = as_columns(ages=ages, period=period, counts=counts)
         ages, counts = REAL.check("each age", ages), COUNT.check("each count", counts)
         ends = ages + NONNEGATIVE.check("period", period)

@@ -58,9 +58,8 @@ class LifeData(Node):
     @checked
     def complete(times: Numbers) -> "LifeData":
         """Every unit failed."""
-        return _build(Censoring.FAILURE, as_columns(times=times)[0], 1, 0)._replace(
-            _is_complete=True
-        )
+        (times,) = as_columns(times=times)
+        return _build(Censoring.FAILURE, times, 1, 0)._replace(_is_complete=True)
 
     @staticmethod
     @checked
@@ -184,10 +183,17 @@ class LifeData(Node):
 
     @property
     def _survivors(self) -> tuple[Array, Array]:
-        """The last time in the data, and the units withdrawn then. Totals show none."""
+        """The last time in the data, and the units withdrawn then. Totals show none.
+
+        It is -1 if others were suspended earlier, and not at a failure: those may be running too.
+        """
         last = jnp.max(jnp.where(self._occupied, self.time, -jnp.inf), axis=-1)
         is_last = (self.time == last[..., None]) & (self.censoring is not Censoring.EXPOSURE)
-        return last, jnp.sum(jnp.where(is_last, self.removed, 0.0), axis=-1)
+        count = jnp.sum(jnp.where(is_last, self.removed, 0.0), axis=-1)
+        if self.censoring in (Censoring.FAILURE, Censoring.EXPOSURE):
+            return last, count
+        is_staggered = jnp.any(~is_last & (self.removed > 0) & (self.failed == 0), axis=-1)
+        return last, jnp.where(is_staggered, -1.0, count)
 
     @property
     def _occupied(self) -> Array:

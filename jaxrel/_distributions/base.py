@@ -190,9 +190,9 @@ class Distribution(Parametrised):
     def _hazards_ahead(self, fleet: Bundle) -> Array:
         """The cumulative hazard that a unit of each cohort will meet."""
         by_cohort = jax.tree.map(lambda parameter: parameter[..., None], self)
-        hazards = (by_cohort._cumulative(age) for age in fleet.contents[:2])
-        before, after = (jnp.minimum(hazard, math.exp(log_max() / 2)) for hazard in hazards)
-        return after - before
+        (ages, ends, _), most = fleet.contents, math.exp(log_max() / 2)
+        before, after = (jnp.minimum(by_cohort._cumulative(age), most) for age in (ages, ends))
+        return jnp.where((before == most) & (ends > ages), most, after - before)
 
     def _log_cdf(self, t: Array) -> Array:
         lower, upper = self.support

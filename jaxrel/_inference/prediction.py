@@ -27,7 +27,12 @@ def require_survivors(survivors: Array) -> Array:
         "the data show no unit still running at their last time; "
         "use future_failure(j, among) for other units"
     )
-    return require_valid(survivors > 0, message).mark(survivors)
+    some = require_valid(survivors != 0, message)
+    message = (
+        "units were suspended at several times, so the data do not say which are still running; "
+        "use future_failure(j, among, alive_at), or failure_count for units of mixed ages"
+    )
+    return (some & require_valid(survivors >= 0, message)).mark(survivors)
 
 
 def rank(j: Numbers) -> Array:

@@ -17,7 +17,8 @@ from jaxrel._errors import DataError, NoEstimateError, require_type
 from jaxrel._inference.limits import Interval
 from jaxrel._numerics.draws import is_key
 from jaxrel._parameters import positive_integer
-from jaxrel._pytree import is_traced
+from jaxrel._pytree import float_leaves, is_traced
+from jaxrel._simulation.mapping import simulate
 from jaxrel._simulation.study import StudyResult, study
 from jaxrel._simulation.tabulation import INTERVAL_MEASURES, POINT_MEASURES, Record, RiskTable
 from jaxrel.losses import Loss
@@ -27,6 +28,7 @@ Estimator: TypeAlias = Callable[[Any, Question], Any]
 LossOfData: TypeAlias = Callable[[Any, Question], Loss]
 
 _EXPLAINED = 8  # replicates tried for causes: the first may have one of its own, such as no failure
+_LOST = ("", "")  # the key of a replicate's having no data; no row has empty names
 _A_QUESTION = "lambda result: result.life(0.1)"
 _AN_ESTIMATOR = "lambda data, ask: ask(model.mle(data))"
 
@@ -70,6 +72,8 @@ def risk_table(
     for name, scheme in schemes.items():
         replicate = _Replicate(truth, name, scheme, {**quantities}, {**estimators}, {**losses})
         result = study(replicate, key, replications)
+        if lost := round(float(result.mean[_LOST]) * replications):
+            notes.append(replicate.explain_lost(key, lost, replications))
         for row in itertools.product(quantities, estimators):
             found = list(replicate.records(result, *row))
             if any(record.undefined == replications for record in found):
@@ -90,9 +94,9 @@ class _Replicate:
     estimators: dict[str, Estimator]
     losses: dict[str, Loss | LossOfData]
 
-    def __call__(self, key: Array) -> dict[tuple[str, str], dict[str, Array]]:
+    def __call__(self, key: Array) -> dict[tuple[str, str], Any]:
         truth, data = self._draw(key)
-        scores = {}
+        scores: dict[tuple[str, str], Any] = {_LOST: _is_lost((truth, data))}
         for row in itertools.product(self.quantities, self.estimators):
             try:
                 scores[row] = _scores(*self._analyse(truth, data, *row))
@@ -127,6 +131,17 @@ class _Replicate:
             except NoEstimateError as error:
                 causes.add(str(error))
         return sorted(causes)
+
+    def explain_lost(self, key: Array, lost: int, replications: int) -> str:
+        """Why some tests could not be simulated. Those are the extreme ones, so it matters."""
+        enough = min(replications, 20 * replications // lost)
+        first = np.argmax(simulate(lambda key: _is_lost(self._draw(key)), key, enough))
+        try:
+            self._draw(jax.random.fold_in(key, first))
+            cause = f"scheme {self.name!r}: a life overflowed, or was NaN"
+        except DataError as error:
+            cause = str(error)
+        return f"the figures are biased, since {lost:,} tests could not be simulated ({cause})"
 
     def _draw(self, key: Array) -> tuple[Any, Any]:
         truth = self.truth
@@ -182,6 +197,11 @@ def _scores(true: Array, answer: Array | Interval, losses: dict[str, Loss]) -> d
     for name, loss in losses.items():
         scores[name] = _one_number(f"the loss {name!r}", loss(true, answer))
     return scores
+
+
+def _is_lost(tree: Any) -> Array:
+    """Whether anything is NaN or has overflowed. -∞ is in order, as an interval's start."""
+    return ~jnp.all(jnp.array([jnp.all(leaf < jnp.inf) for leaf in float_leaves(tree)], bool))
 
 
 def _gap(first: Array, second: Array) -> Array:

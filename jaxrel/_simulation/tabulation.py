@@ -48,7 +48,7 @@ class RiskTable:
     records: tuple[Record, ...]
     replications: int
     notes: tuple[str, ...]
-    """Why an estimator had no answer in any replicate."""
+    """Why an estimator had no answer in any replicate, or a test could not be simulated."""
 
     def __getitem__(self, names: tuple[str, str, str, str]) -> Record:
         if not isinstance(names, tuple) or len(names) != 4:

@@ -128,6 +128,10 @@ def test_a_distribution_gives_the_expected_number():
     close(rel.Weibull(2.0, 5.0).expected_failures(AGES, periods, COUNTS), expected)
 
 
+def test_units_whose_hazard_overflows_all_fail():
+    close(rel.Weibull(100.0, 1.0).expected_failures(40.0, [[0.0], [1.0]], 10), [0, 10])
+
+
 def test_several_periods_at_once_and_an_empty_one():
     count = RAYLEIGH.posterior(DATA).failure_count(AGES, [[0.0], [PERIOD], [1e3]], COUNTS)
     single = RAYLEIGH.posterior(DATA).failure_count(AGES, PERIOD, COUNTS)
@@ -145,6 +149,7 @@ def test_a_count_takes_only_the_losses_that_suit_it():
     ("arguments", "message"),
     [
         (([1.0, -2.0], 1.0), "no unit can be alive at the age -2"),
+        ((1.0, [1.0, 2.0], 100), "for several forecasts give a column"),
         (([1.0, 2.0], -1.0), "period must be"),
         (([1.0, 2.0], 1.0, [3, 0.5]), "each count must be a whole number"),
         (([1.0, 2.0], 1.0, [3, 4, 5]), "differ in length"),

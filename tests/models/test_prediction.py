@@ -119,3 +119,12 @@ def test_bad_arguments(call, message):
 def test_there_is_no_next_failure_without_survivors(data):
     with pytest.raises(rel.DataError, match="no unit still running"):
         MODEL.confidence(data).next_failure()
+
+
+def test_nor_where_units_of_several_ages_may_be_running():
+    times = [10.0, 35.0, 61.0]
+    with pytest.raises(rel.DataError, match="suspended at several times"):
+        MODEL.confidence(rel.LifeData(times, [1, 0, 0], [0, 500, 1])).next_failure()
+    withdrawn_at_a_failure = MODEL.confidence(rel.LifeData(times, [1, 1, 0], [0, 500, 1]))
+    exposure = 10 + 35 * 501 + 61
+    close(withdrawn_at_a_failure.next_failure().upper(0.75), 61 + exposure * (0.25**-0.5 - 1))

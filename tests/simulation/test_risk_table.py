@@ -341,3 +341,34 @@ def test_csv_loses_nothing(table):
         assert (float(row["value"]), float(row["standard_error"])) == record[4:6]
         assert (row["undefined"], row["replications"]) == ("0", "20000")
     assert '"a, ""b"""' in one_figure(1.0, 0.1, 'a, "b"').to_csv()
+
+
+def test_tests_that_could_not_be_simulated_are_noted_with_their_cause():
+    growth = rel.PowerLawGrowth()
+    table = rel.risk_table(
+        lambda key: growth.process(1.0, jax.numpy.where(jax.random.bernoulli(key, 0.1), 99, 20.0)),
+        schemes={"short": rel.GrowthScheme.timed(1.0, capacity=64)},
+        quantities={"shape": lambda result: result.shape},
+        estimators={"MLE": lambda data, ask: ask(growth.mle(data))},
+        key=jax.random.key(0),
+        replications=1000,
+    )
+    (note,), lost = table.notes, table["shape", "short", "MLE", "bias"].undefined
+    assert 60 < lost < 140
+    assert f"biased, since {lost} tests could not be simulated" in note
+    assert "takes a capacity of 177" in note
+
+
+def test_so_are_those_whose_lives_overflow():
+    model = rel.ProportionalHazards(rel.Lomax(1.0, 1.0))
+    table = rel.risk_table(
+        model.distribution(0.003),
+        schemes={"one": rel.Scheme.complete(1)},
+        quantities={"rate": lambda result: result.rate},
+        estimators={"MLE": lambda data, ask: ask(model.mle(data))},
+        key=jax.random.key(0),
+        replications=1000,
+    )
+    lost = table["rate", "one", "MLE", "bias"].undefined
+    assert abs(lost - 1000 * np.finfo(float).max ** -0.003) < 40
+    assert f"since {lost} tests could not be simulated" in table.notes[0]
