@@ -21,10 +21,13 @@ from jaxrel._distributions.rayleigh import Rayleigh
 from jaxrel._distributions.shifted_exponential import ShiftedExponential
 from jaxrel._distributions.weibull import Weibull
 from jaxrel._errors import DataError, NoEstimateError, Status
+from jaxrel._fitting.acceleration import arrhenius, inverse_power
 from jaxrel._fitting.anderson_darling import anderson_darling
 from jaxrel._fitting.fit import Fit, fit
 from jaxrel._fitting.kaplan_meier import kaplan_meier
 from jaxrel._fitting.ranking import rank
+from jaxrel._fitting.regression import regress
+from jaxrel._fitting.scores import brier_score, concordance
 from jaxrel._fitting.turnbull import turnbull
 from jaxrel._inference.limits import Guarantee, Interval, Limits
 from jaxrel._inference.marginal import Marginal
@@ -35,10 +38,13 @@ from jaxrel._models.location_scale.model import LocationScale
 from jaxrel._models.location_scale.tolerance import noncentral_t, tolerance_factor
 from jaxrel._models.proportional_hazards.model import ProportionalHazards
 from jaxrel._models.two_parameter_exponential.model import TwoParameterExponential
+from jaxrel._numpyro import observe, to_numpyro
 from jaxrel._parameters import positive, real
 from jaxrel._schemes import Scheme
 from jaxrel._simulation.configure import configure
+from jaxrel._simulation.demonstration import demonstration_time, demonstration_units
 from jaxrel._simulation.mapping import batched, simulate
+from jaxrel._simulation.planning import best_scheme, expected_duration, expected_precision
 from jaxrel._simulation.risk_table import risk_table
 from jaxrel._simulation.study import study
 
@@ -80,19 +86,31 @@ __all__ = [
     "TwoParameterExponential",
     "Weibull",
     "anderson_darling",
+    "arrhenius",
     "batched",
+    "best_scheme",
+    "brier_score",
+    "concordance",
     "configure",
+    "demonstration_time",
+    "demonstration_units",
+    "expected_duration",
+    "expected_precision",
     "fit",
+    "inverse_power",
     "kaplan_meier",
     "log_likelihood",
     "losses",
     "noncentral_t",
+    "observe",
     "positive",
     "rank",
     "real",
+    "regress",
     "risk_table",
     "simulate",
     "study",
+    "to_numpyro",
     "tolerance_factor",
     "turnbull",
 ]

@@ -1,0 +1,5 @@
+"""To be written."""
+
+
+def regress() -> None:
+    """To be written."""
