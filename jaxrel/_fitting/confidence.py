@@ -19,7 +19,11 @@ from jaxrel._numerics.normal import normal_inverse_log_tail
 from jaxrel._parameters import OPEN_FRACTION, REAL, require_broadcast
 from jaxrel._pytree import Bundle, Node, Numbers, batch_shape, for_each, stacked, static
 
-METHODS = ("modified", "profile", "wald")
+
+def require_method(method: str) -> None:
+    """Refuse an unknown kind of limit."""
+    if method not in ("modified", "profile", "wald"):
+        raise DataError(f'method must be "modified", "profile" or "wald", not {method!r}')
 
 
 class Details(NamedTuple):
@@ -101,7 +105,7 @@ class LikelihoodConfidence(Node, NamedParameters[LikelihoodLimits]):
     @checked
     def hazard(self, t: Numbers) -> LikelihoodLimits:
         """The failure rate at `t`."""
-        t, fitted = REAL.check("t", t), self._likelihood.contents.chart.origin
+        t, fitted = REAL.check("t", t), self._fitted
         require_broadcast("the question", argument=t.shape, datasets=self.status.shape)
         is_smooth = (t != fitted.support[0]) | ~jnp.isinf(fitted._log_hazard_at_lower_end())
         message = "the hazard at the least life, {t}, is 0 or infinite; ask at a later time"
@@ -128,8 +132,12 @@ class LikelihoodConfidence(Node, NamedParameters[LikelihoodLimits]):
         return self._answer(quantities.Variation())
 
     @property
+    def _fitted(self) -> Distribution:
+        return self._likelihood.contents.chart.origin
+
+    @property
     def _family(self) -> type[Distribution]:
-        return type(self._likelihood.contents.chart.origin)
+        return type(self._fitted)
 
     @property
     def _parameter_names(self) -> tuple[str, ...]:
@@ -141,7 +149,12 @@ class LikelihoodConfidence(Node, NamedParameters[LikelihoodLimits]):
     def _answer(self, quantity: quantities.Quantity) -> LikelihoodLimits:
         datasets = self.status.shape
         require_broadcast("the question", argument=batch_shape(quantity), datasets=datasets)
-        return for_each(LikelihoodLimits(self._likelihood, quantity, self._method), datasets)
+        limits = LikelihoodLimits(self._likelihood, self._posed(quantity), self._method)
+        return for_each(limits, datasets)
+
+    def _posed(self, quantity: quantities.Quantity) -> quantities.Quantity:
+        """The question in the form that the likelihood's own `distribution` takes."""
+        return quantity
 
     def __repr__(self) -> str:
         return f"LikelihoodConfidence({self._family.__name__}, method={self._method!r})"

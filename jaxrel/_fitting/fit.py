@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxrel._data.life_data import Censoring, LifeData
+from jaxrel._data.life_data import LifeData
 from jaxrel._distributions.base import Distribution
 from jaxrel._distributions.likelihood import require_data
 from jaxrel._distributions.location_scale import is_standardised
@@ -26,7 +26,8 @@ from jaxrel._errors import (
     require_type,
 )
 from jaxrel._fitting.charts import chart_around
-from jaxrel._fitting.confidence import METHODS, LikelihoodConfidence
+from jaxrel._fitting.confidence import LikelihoodConfidence, require_method
+from jaxrel._fitting.criteria import Criteria
 from jaxrel._fitting.existence import require_estimable, thresholds
 from jaxrel._fitting.likelihood import Likelihood
 from jaxrel._fitting.search import search
@@ -66,38 +67,12 @@ def fit(
     return _Request(family, {name: as_operand(name, x) for name, x in fixed.items()}).run(data)
 
 
-class Fit(Node):
+class Fit(Node, Criteria):
     """A fitted `distribution`, and how well the data determine it. `status` explains a NaN."""
 
     distribution: Distribution
     status: Array
     _likelihood: Bundle
-
-    @property
-    @checked
-    def log_likelihood(self) -> Array:
-        """The maximum of `jaxrel.log_likelihood`."""
-        value = each_lane(lambda it: it.contents.total(it.contents.origin), self._likelihood)
-        return answer(value, self._likelihood)
-
-    @property
-    @checked
-    def aic(self) -> Array:
-        """Akaike's criterion, 2k - 2·log_likelihood for k free parameters. Less is better."""
-        return self._penalised(2.0)
-
-    @property
-    @checked
-    def aicc(self) -> Array:
-        """The AIC plus 2k(k + 1)/(n - k - 1) for n units; `inf` with n ≤ k + 1."""
-        k = len(self._free)
-        return self._penalised(2 + 2 * (k + 1) / jnp.maximum(self._size - k - 1, 0.0))
-
-    @property
-    @checked
-    def bic(self) -> Array:
-        """Schwarz's criterion, k·ln n - 2·log_likelihood for n units."""
-        return self._penalised(log(self._size))
 
     @property
     @checked
@@ -116,24 +91,9 @@ class Fit(Node):
         `"modified"` corrects the likelihood ratio for a small sample, and is the one to use.
         `"profile"` and `"wald"` are for agreement with other software.
         """
-        if method not in METHODS:
-            raise DataError(f'method must be "modified", "profile" or "wald", not {method!r}')
+        require_method(method)
         self._require_regular()
         return LikelihoodConfidence(self.status, self._likelihood, method)
-
-    @property
-    def _free(self) -> tuple[str, ...]:
-        return self._likelihood.contents.chart.free
-
-    @property
-    def _size(self) -> Array:
-        """Totals of exposure do not say how many units there were, so their failures count."""
-        data = self._likelihood.contents.data
-        return data.failures if data.censoring is Censoring.EXPOSURE else data.units
-
-    def _penalised(self, per_parameter: Array | float) -> Array:
-        require_defined(self._likelihood)
-        return per_parameter * len(self._free) - 2 * self.log_likelihood
 
     def _require_regular(self) -> None:
         for name in set(thresholds(type(self.distribution))) & set(self._free):
@@ -225,9 +185,9 @@ def _is_in_range(found: Distribution, fixed: dict[str, Array]) -> Array:
 
 
 def _covariance(likelihood: Likelihood) -> Array:
-    def parameters(x: Array) -> Array:
-        member = likelihood.chart.member(likelihood.distribution(x))
-        return jnp.stack([getattr(member, name) for name in member._domains()])
+    return likelihood.covariance(lambda it: parameter_vector(likelihood.chart.member(it)))
 
-    slopes = jax.jacfwd(parameters)(likelihood.origin)
-    return jnp.sum(slopes[:, :, None] * jnp.linalg.solve(likelihood.information(), slopes.T), 1)
+
+def parameter_vector(member: Distribution) -> Array:
+    """One distribution's parameters, in the order in which its family declares them."""
+    return jnp.stack([getattr(member, name) for name in member._domains()])

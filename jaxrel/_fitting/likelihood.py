@@ -1,5 +1,6 @@
 """The likelihood of one dataset, as a function on a chart."""
 
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -67,6 +68,11 @@ class Likelihood(Node):
     def information(self) -> Array:
         """The negative Hessian at the origin."""
         return -derivatives(self.total, self.origin)[2]
+
+    def covariance(self, values: Callable[[Any], Array]) -> Array:
+        """The covariance, by the delta method, of a vector that follows from the `distribution`."""
+        slopes = jax.jacfwd(lambda x: values(self.distribution(x)))(self.origin)
+        return jnp.sum(slopes[:, :, None] * jnp.linalg.solve(self.information(), slopes.T), 1)
 
     @property
     def _has_pivots(self) -> bool:

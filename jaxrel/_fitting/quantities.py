@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -35,7 +35,10 @@ COMPLEMENTARY_LOG_LOG = Link(lambda g: -expm1(-saturating(jnp.exp, g)))
 class Quantity(Node):
     """One question, with its arguments."""
 
-    may_be_infinite: ClassVar[bool] = False
+    @property
+    def may_be_infinite(self) -> bool:
+        """Whether some member of a family has no finite value."""
+        return False
 
     def link(self, like: Distribution) -> Link:
         """The scale of `linked`, which depends on the family alone."""
