@@ -25,6 +25,8 @@ lint: $(READY)
 
 bench: $(READY)
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/gradients.py
+	$(BIN)/python benchmarks/fleet.py
 
 # The built wheel, in an environment of its own, on the newest or the oldest dependencies allowed.
 test-newest test-oldest: test-%: $(READY)

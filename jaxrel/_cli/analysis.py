@@ -37,9 +37,11 @@ class Request(NamedTuple):
 
 @dataclasses.dataclass
 class Analysis(Findings):
-    """With the prior that was used."""
+    """With the prior that was used, and anything more for the summary, as text and as JSON."""
 
     prior: GammaPrior | None = None
+    lines: dict[str, str] = dataclasses.field(default_factory=dict)
+    fields: dict[str, Any] = dataclasses.field(default_factory=dict)
 
 
 class _Results(NamedTuple):
@@ -64,7 +66,7 @@ def analyze(data: LifeData, request: Request) -> Analysis:
     else:
         mle, confidence, posterior = _two_unknowns(request, family, data, prior, analysis)
 
-    for question in _questions(family, request):
+    for question in questions(family, request):
         estimate = None if mle is None else float(question.ask(mle))
         limits = None if confidence is None else question.ask(confidence)
         analysis.add(question, "mle", estimate, limits)
@@ -115,7 +117,9 @@ def _two_unknowns(
     return _Results(analysis.attempt("{cause}", model.mle, data), confidence, posterior)
 
 
-def _questions(family: options.Family | options.FreeFamily, request: Request) -> Iterator[Question]:
+def questions(family: options.Family | options.FreeFamily, request: Request) -> Iterator[Question]:
+    """The parameters, the mean life, and whatever else was asked."""
+
     def at(name: str, argument: float) -> Callable[[Any], Any]:
         return lambda result: getattr(result, name)(argument)
 

@@ -1,17 +1,19 @@
 """The command's arguments, and its one way to fail."""
 
+import contextlib
 import enum
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Annotated
 
 import typer
 
 from jaxrel import Censoring, DataError, NoEstimateError, __version__, configure
-from jaxrel._cli import analysis, growth, options, output, study, summary
+from jaxrel._cli import analysis, groups, growth, options, output, regression, study, summary
 from jaxrel._cli.rows import Sided, Wanted
 from jaxrel._errors import RowError
 from jaxrel._files.columns import on_line
+from jaxrel._files.groups import has_totals, interpret_groups
 from jaxrel._files.histories import interpret_log
 from jaxrel._files.layouts import interpret
 from jaxrel._files.table import read_table
@@ -30,6 +32,14 @@ class Ended(enum.StrEnum):
 
     FAILURE = "failure"
     TIME = "time"
+
+
+@contextlib.contextmanager
+def _in_file(file: str) -> Iterator[None]:
+    try:
+        yield
+    except DataError as error:
+        raise DataError(f"{file}: {error}") from None
 
 
 def _print_version(wanted: bool) -> None:
@@ -56,8 +66,9 @@ def analyze(
         ),
     ],
     model: Annotated[
-        str, typer.Option(metavar="NAME", help=", ".join(options.MODELS) + ".")
-    ] = "weibull",
+        str | None,
+        typer.Option(metavar="NAME", help=f"{', '.join(options.MODELS)}. The default is weibull."),
+    ] = None,
     known: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME=VALUE", help="A known parameter, such as shape=2. Repeatable."),
@@ -99,6 +110,24 @@ def analyze(
             help="Bayes rows with a two-parameter exponential's location 0 or more.",
         ),
     ] = False,
+    group: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help="Answer for each group, alone and shrunk to the rest."),
+    ] = None,
+    exposure: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="Each group's total time, beside failures.")
+    ] = None,
+    covariate: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="COLUMN[:HOW]",
+            help="Regress on it: linear, arrhenius (from Celsius) or inverse-power. Repeatable.",
+        ),
+    ] = None,
+    use: Annotated[
+        list[float] | None,
+        typer.Option(metavar="X", help="The use condition: one for each covariate, in order."),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Estimate the parameters, lives and reliability from a life test, with limits.
@@ -109,9 +138,14 @@ def analyze(
     options.require_fractions("--life", life or [], "0.1 for the B10 life")
     if hpd and sided is not Sided.TWO:
         raise DataError("--hpd gives two-sided intervals, so it cannot go with --sided " + sided)
-    model = model.casefold()
+    model, covariates = model and model.casefold(), regression.parse(covariate or [], use or [])
+    given = {"--group": group, "--covariate": covariate, "--exposure": exposure}
+    options.require_compatible(given | {"--prior": prior, "--loss": loss, "--hpd": hpd})
     if nonnegative and model != options.THRESHOLD_MODEL:
         raise DataError(f"--nonnegative is only for --model {options.THRESHOLD_MODEL}")
+    with _in_file(file):
+        table = read_table(file)
+    model = model or ("exponential" if group and has_totals(table) else "weibull")
     request = analysis.Request(
         model=model,
         known=options.parse_known(model, known or []),
@@ -119,20 +153,25 @@ def analyze(
         fractions=life or [0.1],
         wanted=Wanted(level, sided, hpd),
         prior="reference" if prior is None and (loss is not None or hpd or nonnegative) else prior,
-        loss="squared" if loss is None else loss,
+        loss=("absolute" if group else "squared") if loss is None else loss,
         nonnegative=nonnegative,
     )
     options.require_times("--at", request.times, request.family)
 
     configure(devices=1)
+    ended = Censoring[censoring.name] if censoring else None
+    with _in_file(file):
+        found = interpret_groups(table, group, exposure, ended) if group else None
+        reading = found.reading if found else interpret(table, ended, regression.roles(covariates))
     try:
-        reading = interpret(read_table(file), Censoring[censoring.name] if censoring else None)
-    except DataError as error:
-        raise DataError(f"{file}: {error}") from None
-    try:
-        result = analysis.analyze(reading.data, request)
+        if found:
+            result = groups.analyze(found, request)
+        elif covariates:
+            result = regression.analyze(reading, request, covariates)
+        else:
+            result = analysis.analyze(reading.data, request)
     except RowError as error:
-        raise DataError(f"{file}: {on_line(error, reading.columns.table.lines)}") from None
+        raise DataError(f"{file}: {on_line(error, table.lines)}") from None
     if as_json:
         output.print_json(summary.fields(file, reading, request, result), result)
     else:
@@ -171,10 +210,8 @@ def analyze_growth(
     options.require_positive("--at", at or [])
     options.require_positive("--end", [] if end is None else [end])
     configure(devices=1)
-    try:
+    with _in_file(file):
         log = interpret_log(read_table(file), end)
-    except DataError as error:
-        raise DataError(f"{file}: {error}") from None
     result = growth.analyze(log, at or [], Wanted(level, sided), seed)
     (growth.print_json if as_json else growth.print_text)(file, log, result)
 

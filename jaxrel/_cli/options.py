@@ -115,6 +115,7 @@ LOSSES: dict[str, type[losses.Loss]] = {
 }
 EMPIRICAL_PRIORS = {"empirical": "unitwise", "empirical:unitwise": "unitwise"}
 EMPIRICAL_PRIORS |= {"empirical:joint": "joint"}
+_EXCLUSIVE = {"--group": ["--covariate", "--prior"], "--covariate": ["--prior", "--loss", "--hpd"]}
 
 
 def family_of(model: str, known: dict[str, float]) -> Family | FreeFamily:
@@ -166,6 +167,16 @@ def parse_loss(text: str) -> losses.Loss:
     if (spelling := f"{name}:C" if colon else name) not in LOSSES:
         raise DataError(f"--loss must be one of {', '.join(LOSSES)}, not {text!r}")
     return LOSSES[spelling](*([_number("--loss", constant)] if colon else []))
+
+
+def require_compatible(flags: dict[str, object]) -> None:
+    """Refuse a flag that the others would leave with no effect."""
+    given = {flag for flag, value in flags.items() if value not in (None, False)}
+    if "--exposure" in given and "--group" not in given:
+        raise DataError("--exposure goes with --group")
+    for flag, others in _EXCLUSIVE.items():
+        if flag in given and (clashes := [other for other in others if other in given]):
+            raise DataError(f"{flag} cannot go with {clashes[0]}")
 
 
 def require_fractions(flag: str, values: list[float], example: str) -> None:

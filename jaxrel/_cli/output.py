@@ -15,12 +15,14 @@ from jaxrel._files.columns import Columns
 
 _ROLES = {"failed": "status", "censored": "status", "censor": "status", "removed": "removals"}
 _METHODS = {"mle": "MLE", "umvue": "unbiased", "bayes": "Bayes"}
+_GROUP_METHODS = {"mle": "alone", "bayes": "shrunk"}
 
 
 def print_json(fields: dict[str, Any], findings: Findings) -> None:
     """Print strict JSON: an infinite value is a string, and a missing one null."""
     results = [
         {
+            **({} if row.group is None else {"group": row.group}),
             "quantity": row.question.quantity,
             "argument": row.question.argument,
             "method": row.method,
@@ -49,18 +51,22 @@ def print_text(lines: dict[str, str], findings: Findings, *further: Table) -> No
 
     sided = findings.wanted.sided
     figures = ["estimate", *(["lower", "upper"] if sided is Sided.TWO else [sided.value])]
-    estimates = table(["Quantity", "Method"], [name.capitalize() for name in figures], "Guarantee")
+    has_groups = findings.rows[0].group is not None
+    labels = ["Group"] * has_groups + ["Quantity", "Method"]
+    estimates = table(labels, [name.capitalize() for name in figures], "Guarantee")
+    methods, above = _GROUP_METHODS if has_groups else _METHODS, None
     for row in findings.rows:
+        group = [printable(row.group) * (row.group != above)] if row.group else []
+        label, above = printable(row.question.label) * (row.method == "mle"), row.group
         numbers = (number(getattr(row, name)) for name in figures)
-        label = row.question.label if row.method == "mle" else ""
-        estimates.add_row(label, _METHODS[row.method], *numbers, row.guarantee or "-")
+        estimates.add_row(*group, label, methods[row.method], *numbers, row.guarantee or "-")
     for each in (estimates, *further):
         console.print()
         console.print(each)
     if findings.notes:
         console.print()
     for note in findings.notes:
-        console.print(f"Note: {note}.", soft_wrap=True)
+        console.print(f"Note: {printable(note)}.", soft_wrap=True)
 
 
 def table(labels: Sequence[str], figures: Sequence[str], remark: str) -> Table:

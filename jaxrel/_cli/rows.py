@@ -30,7 +30,7 @@ class Question(NamedTuple):
     """One quantity. `ask` puts the question to the result of any method."""
 
     quantity: str
-    argument: float | None
+    argument: float | str | None
     ask: Callable[[Any], Any]
 
     @property
@@ -39,6 +39,8 @@ class Question(NamedTuple):
         name = self.quantity.replace("_", " ").replace("mtbf", "MTBF")
         if self.argument is None:
             return name
+        if isinstance(self.argument, str):
+            return f"{name} of {self.argument}"
         if self.quantity == "life":
             return f"B{100 * self.argument:g} life"
         return f"{name} at {self.argument:g}"
@@ -53,6 +55,7 @@ class Row(NamedTuple):
     lower: float | None
     upper: float | None
     guarantee: str | None
+    group: str | None = None
 
 
 @dataclasses.dataclass
@@ -79,7 +82,7 @@ class Findings:
     ) -> None:
         """Add a row, with whichever of its numbers exist."""
         note = f"{question.label}: {{cause}}"
-        found = None if limits is None else self.attempt(note, _ends, limits, self.wanted)
+        found = None if limits is None else self.attempt(note, ends_of, limits, self.wanted)
         *ends, fell_back = found or (None, None, False)
         if fell_back:
             self.notes.append(note.format(cause="a limit is from the plain profile likelihood"))
@@ -88,7 +91,7 @@ class Findings:
         self.rows.append(Row(question, method, estimate, lower, upper, guarantee))
 
 
-def _ends(limits: Limits, wanted: Wanted) -> tuple[Any, Any, bool]:
+def ends_of(limits: Limits, wanted: Wanted) -> tuple[Any, Any, bool]:
     """The limits that were asked for, and whether one fell back on the profile likelihood."""
     has_lower, has_upper = wanted.sided is not Sided.UPPER, wanted.sided is not Sided.LOWER
     if hasattr(limits, "details"):

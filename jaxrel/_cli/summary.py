@@ -10,6 +10,7 @@ from jaxrel._files.layouts import Reading
 _CENSORING = {
     Censoring.FAILURE: "ended by failures, not by the clock (see --censoring)",
     Censoring.TIME: "ended by the clock, or by chance",
+    Censoring.EXPOSURE: "totals of failures and exposure",
 }
 
 
@@ -33,6 +34,7 @@ def fields(source: str, reading: Reading, request: Request, analysis: Analysis) 
             "nonnegative": request.nonnegative,
         },
         "bayes": bayes,
+        **analysis.fields,
     }
 
 
@@ -50,7 +52,9 @@ def lines(source: str, reading: Reading, request: Request, analysis: Analysis) -
         bound = ", location 0 or more" if request.nonnegative else ""
         intervals = ", HPD intervals" if request.wanted.hpd else ""
         said["Bayes"] = f"{_prior(request, analysis.prior)}{bound}, {request.loss} loss{intervals}"
-    return said
+    if reading.data.censoring is Censoring.EXPOSURE:
+        del said["Units"]
+    return said | analysis.lines
 
 
 def _prior(request: Request, prior: GammaPrior) -> str:
@@ -62,6 +66,8 @@ def _prior(request: Request, prior: GammaPrior) -> str:
     return f"gamma({shape:.5g}, {rate:.5g}) prior on {subject}{origin}"
 
 
-def _counts(reading: Reading) -> dict[str, int]:
-    units, failures = int(reading.data.units), int(reading.data.failures)
+def _counts(reading: Reading) -> dict[str, int | None]:
+    units, failures = int(reading.data.units.sum()), int(reading.data.failures.sum())
+    if reading.data.censoring is Censoring.EXPOSURE:
+        return {"units": None, "failures": failures, "suspensions": None}
     return {"units": units, "failures": failures, "suspensions": units - failures}

@@ -2,14 +2,25 @@
 
 import enum
 from collections.abc import Iterable
+from typing import Any
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from jaxrel._errors import DataError, Verdict, checked, require_rows, require_type, require_valid
+from jaxrel._errors import (
+    DataError,
+    RowError,
+    Verdict,
+    checked,
+    require_rows,
+    require_type,
+    require_valid,
+)
 from jaxrel._numerics.sums import weighted_sum
 from jaxrel._parameters import COUNT, NONNEGATIVE, positive_integer, require_broadcast
-from jaxrel._pytree import Node, Numbers, static
+from jaxrel._pytree import Node, Numbers, is_traced, static
 
 
 class Censoring(enum.Enum):
@@ -147,6 +158,31 @@ class LifeData(Node):
             censoring=max((data.censoring for data in datasets), key=lambda kind: kind.value),
             _is_complete=all(data._is_complete for data in datasets),
         )
+
+    def split(self, labels: Any) -> "LifeData":
+        """Stacked groups, one for each label in the order of `numpy.unique`. Each row has a label.
+
+        The groups are padded to the largest. The labels set that shape, so they cannot be traced.
+        """
+        if is_traced(labels):
+            raise DataError("the labels set the size of arrays, so they must be static under jit")
+        labels = np.asarray(labels)
+        if self.time.ndim != 1 or labels.shape != self.time.shape:
+            raise DataError(
+                f"split needs one dataset and a label for each row, but the shapes are "
+                f"{self.time.shape} and {labels.shape}"
+            )
+        for row, label in enumerate(labels.tolist()):
+            if label is None or label != label:
+                raise RowError("the label is missing", (row,))
+        _, group, sizes = np.unique(labels, return_inverse=True, return_counts=True)
+        rows = np.full((len(sizes), sizes.max()), len(labels))  # the row of padding
+        rows[np.arange(sizes.max()) < sizes[:, None]] = np.argsort(group, kind="stable")
+        groups = jax.tree.map(lambda column: column[rows], self.pad(len(labels) + 1))
+        if self.censoring is Censoring.FAILURE and not self._is_complete:
+            # A failure in one group is chance to the units that it withdrew from another.
+            return groups._replace(censoring=Censoring.TIME)
+        return groups
 
     def pad(self, rows: int) -> "LifeData":
         """The same data in `rows` rows. Datasets of one length share their compiled programs."""

@@ -63,6 +63,16 @@ class Columns(NamedTuple):
         """A column as text."""
         return [row[self.places[role]] for row in self.table.rows]
 
+    def names(self, role: str) -> list[str]:
+        """A column of labels, no two of which differ only in case or spacing."""
+        names, spellings = self.cells(role), dict[str, str]()
+        for line, name in zip(self.table.lines, names, strict=True):
+            if not name:
+                raise DataError(f"line {line}: the {role} has no name")
+            if (first := spellings.setdefault("".join(name.casefold().split()), name)) != name:
+                raise DataError(f"line {line}: {name!r} could be the {role} {first!r}; respell one")
+        return names
+
     def numbers(self, role: str) -> np.ndarray:
         """A column of any numbers."""
         return self._parsed(role, _number)
@@ -88,11 +98,21 @@ class Columns(NamedTuple):
 
 
 def find_columns(
-    table: Table, headers: Mapping[str, Collection[str]], refused: Collection[str], reason: str
+    table: Table,
+    headers: Mapping[str, Collection[str]],
+    refused: Collection[str],
+    reason: str,
+    named: Mapping[str, str] | None = None,
 ) -> Columns:
-    """Give each role its place. To ignore a `refused` column would change the answer unseen."""
+    """Give each role its place. To ignore a `refused` column would change the answer unseen.
+
+    The user has `named` the columns for some further roles, and those can have no other.
+    """
     header, places = table.header, dict[str, int]()
+    taken = {role: _place_of(name, header) for role, name in (named or {}).items()}
     for place, name in enumerate(map(plain, header)):
+        if place in taken.values():
+            continue
         if name in refused:
             raise DataError(
                 f"the column {header[place]!r} {reason}; rename the column if it is something else"
@@ -105,15 +125,14 @@ def find_columns(
         if role is not None:
             places[role] = place
 
-    if "time" not in places:
+    if "time" in headers and "time" not in places:
         raise DataError(
             f"the first line must be a header with a column named time; found {listing(header)}"
         )
-    columns = Columns(table, places)
-    _check_brackets(columns.used)
+    _check_brackets(Columns(table, places).used)
     if not table.rows:
         raise DataError("the file has a header but no data")
-    return columns
+    return Columns(table, places | taken)
 
 
 def plain(header: str) -> str:
@@ -134,6 +153,15 @@ def padded_length(rows: int) -> int:
 def on_line(error: RowError, lines: list[int]) -> DataError:
     """Restate an error about a row of the data, with that row's line in the file."""
     return DataError(f"line {lines[error.index[-1]]}: {error.cause}")
+
+
+def _place_of(name: str, header: list[str]) -> int:
+    places = [place for place, it in enumerate(header) if it == name]
+    places = places or [place for place, it in enumerate(header) if plain(it) == plain(name)]
+    if len(places) != 1:
+        count = "more than one column" if places else "no column"
+        raise DataError(f"{count} is named {name!r}; found {listing(header)}")
+    return places[0]
 
 
 def _check_brackets(headers: dict[str, str]) -> None:

@@ -71,7 +71,7 @@ def _grouped(columns: Columns, end: float | None) -> Log:
 
 def _timed(columns: Columns, end: float | None) -> Log:
     time, lines = columns.numbers("time"), columns.table.lines
-    names = _system_names(columns)
+    names = columns.names("system") if "system" in columns.places else [""] * len(time)
     failures: dict[str, list[int]] = {name: [] for name in names}
     ends: dict[str, float] = {}
     for row, (name, has_failed) in enumerate(zip(names, columns.has_failed(), strict=True)):
@@ -96,18 +96,6 @@ def _timed(columns: Columns, end: float | None) -> Log:
     unended = [name for name in failures if ends and name not in ends]
     doubt = f"with no row for an end, {listing(unended)} stopped at the last failure"
     return Log(history, columns, len(failures), history._stopping, [doubt] if unended else [])
-
-
-def _system_names(columns: Columns) -> list[str]:
-    if "system" not in columns.places:
-        return [""] * len(columns.table.rows)
-    names, spellings = columns.cells("system"), dict[str, str]()
-    for line, name in zip(columns.table.lines, names, strict=True):
-        if not name:
-            raise DataError(f"line {line}: the system has no name")
-        if (first := spellings.setdefault("".join(name.casefold().split()), name)) != name:
-            raise DataError(f"line {line}: {name!r} could be the system {first!r}; respell one")
-    return names
 
 
 def _refuse_an_unnamed_status(columns: Columns) -> None:

@@ -1,5 +1,6 @@
 """Turn a table of units into `LifeData`."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -34,14 +35,16 @@ class Reading(NamedTuple):
     columns: Columns
 
 
-def interpret(table: Table, censoring: Censoring | None = None) -> Reading:
+def interpret(
+    table: Table, censoring: Censoring | None = None, named: Mapping[str, str] | None = None
+) -> Reading:
     """Read times alone, times with removals, or times with a status and perhaps a count.
 
     Unless `censoring` is given, it is `FAILURE` if units left only at the times of failures and
-    none entered late, and otherwise `TIME`.
+    none entered late, and otherwise `TIME`. `named` is as for `find_columns`.
     """
-    reason = "suggests intervals or totals, which the command does not read"
-    columns = find_columns(table, _HEADERS, _REFUSED, reason)
+    reason = "suggests intervals, which the command does not read, or totals, which need --group"
+    columns = find_columns(table, _HEADERS, _REFUSED, reason, named)
     _require_one_layout(columns)
     time, places = columns.numbers("time"), columns.places
     if "removed" in places:

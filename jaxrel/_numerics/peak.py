@@ -34,7 +34,15 @@ class _Window(NamedTuple):
 def log_integral(
     log_integrand: Callable[[Array], Array], centre: Array, scale: Array, *, follow: bool = False
 ) -> Array:
-    """ln ∫ exp(log_integrand(u)) du over the reals, in each lane.
+    """ln ∫ exp(log_integrand(u)) du over the reals, in each lane, by `peak_rule`."""
+    u, weights = peak_rule(log_integrand, centre, scale, follow=follow)
+    return logsumexp(log_integrand(u) + log(weights), axis=0)
+
+
+def peak_rule(
+    log_integrand: Callable[[Array], Array], centre: Array, scale: Array, *, follow: bool = False
+) -> tuple[Array, Array]:
+    """The nodes and weights for such an integral.
 
     The nodes come along a new leading axis, so `centre` must have the lanes' shape. It is where the
     sharpest feature lies, and `scale` is that feature's width. If the peak is the only feature,
@@ -77,5 +85,4 @@ def log_integral(
     if follow:
         nearer = jnp.minimum(window.centre - window.lower, window.upper - window.centre)
         scale = jnp.maximum(scale, jnp.minimum(nearer / 10, 0.5))
-    u, weights = grid(window, _NODES, scale)
-    return logsumexp(log_integrand(u) + log(weights), axis=0)
+    return grid(window, _NODES, scale)

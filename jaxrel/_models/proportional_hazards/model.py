@@ -1,4 +1,7 @@
-"""`ProportionalHazards`: the four methods, the empirical prior, and the tests."""
+"""`ProportionalHazards`: the four methods, the empirical priors, and the tests."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
@@ -9,6 +12,8 @@ from jaxrel._distributions.likelihood import require_data
 from jaxrel._errors import (
     DataError,
     Status,
+    Verdict,
+    answer,
     as_operand,
     checked,
     require,
@@ -19,14 +24,24 @@ from jaxrel._inference.hypotheses import Outcome, side_of
 from jaxrel._inference.priors import GammaPrior
 from jaxrel._models.proportional_hazards import hypotheses
 from jaxrel._models.proportional_hazards.distribution import Estimate, ScaledHazard
+from jaxrel._models.proportional_hazards.evidence import Evidence, require_groups
+from jaxrel._models.proportional_hazards.groups import GroupFit, GroupPrior
+from jaxrel._models.proportional_hazards.hierarchy import matched_gammas
 from jaxrel._models.proportional_hazards.priors import (
     FittedPrior,
     joint_prior,
     unitwise_prior,
 )
-from jaxrel._models.proportional_hazards.results import Confidence, Posterior, Unbiased
+from jaxrel._models.proportional_hazards.results import (
+    Confidence,
+    GroupPosterior,
+    Posterior,
+    Unbiased,
+)
 from jaxrel._models.proportional_hazards.statistics import checked_statistics, sufficient_statistics
-from jaxrel._parameters import require_broadcast
+from jaxrel._models.proportional_hazards.training import TrainedPrior, Training
+from jaxrel._numerics.draws import typed_key
+from jaxrel._parameters import positive_integer, require_broadcast
 from jaxrel._pytree import Node, Numbers, batch_shape, for_each
 
 _EMPIRICAL_PRIORS = {"unitwise": unitwise_prior, "joint": joint_prior}
@@ -89,6 +104,63 @@ class ProportionalHazards(Node):
         if method not in _EMPIRICAL_PRIORS:
             raise DataError(f'method must be "unitwise" or "joint", not {method!r}')
         return _EMPIRICAL_PRIORS[method](self.baseline, data)
+
+    def log_marginal_likelihood(self, data: LifeData, prior: GammaPrior) -> Array:
+        """The log probability of each dataset, with its rate averaged over a proper prior.
+
+        It is differentiable in the prior and in the baseline. Sum it over groups.
+        """
+        require_data(data)
+        require_type("prior", prior, GammaPrior, "GammaPrior(1.0, 100.0)")
+        return self._log_marginal_likelihood(data, prior)
+
+    def group_prior(self, groups: LifeData, learn: str | Sequence[str] = ()) -> GroupPrior:
+        """The prior that stacked groups share, by maximum marginal likelihood.
+
+        `learn` names parameters of the baseline to estimate with it, from their present values.
+        The prior then goes with `ProportionalHazards(prior.baseline)`.
+        """
+        require_groups(groups)
+        names = (learn,) if isinstance(learn, str) else tuple(learn)
+        return GroupFit(self.baseline, names).run(groups)
+
+    def hierarchical_posterior(self, groups: LifeData) -> Posterior:
+        """Each group's posterior, allowing for the error in the prior that they share.
+
+        It is wider than the one under `group_prior`, and never a point. The baseline is as given.
+        """
+        require_groups(groups)
+        return self._hierarchical_posterior(groups)
+
+    def train_prior(
+        self,
+        groups: LifeData,
+        covariates: Any,
+        prior_of: Callable[[Any, Any], GammaPrior],
+        parameters: Any,
+        optimizer: Any,
+        *,
+        key: Array,
+        steps: int = 1000,
+        batch_size: int = 1024,
+    ) -> TrainedPrior:
+        """Train a prior that depends on each group's covariates, by its marginal likelihood.
+
+        Args:
+            groups: Stacked datasets.
+            covariates: An array, or a dict of arrays, with the groups along the first axis.
+            prior_of: A pure function `(parameters, covariates)` that gives a `GammaPrior` with one
+                shape and rate for each group of a batch.
+            parameters: Any pytree of floats, from which to start.
+            optimizer: Any Optax optimiser.
+            key: For the batches, which are drawn with replacement.
+            steps: How many batches.
+            batch_size: The groups in each. With as many as there are, every step takes them all.
+        """
+        require_groups(groups)
+        sizes = positive_integer("steps", steps), positive_integer("batch_size", batch_size)
+        training = Training(self.baseline, covariates, parameters, prior_of, optimizer, *sizes)
+        return training.run(groups, typed_key(key))
 
     def test(self, data: LifeData, rate: Numbers, alternative: str = "two-sided") -> Outcome:
         """Test that the rate is `rate`, against its being `"less"`, `"greater"` or either.
@@ -166,15 +238,41 @@ class ProportionalHazards(Node):
         return for_each(result, exposure.shape)
 
     @checked
+    def _log_marginal_likelihood(self, data: LifeData, prior: GammaPrior) -> Array:
+        evidence = Evidence.of(self.baseline, data)
+        verdict = self._require_prior(prior, evidence.exposure.shape)
+        return answer(verdict.mark(evidence.under(prior)), evidence.exposure)
+
+    @checked
+    def _hierarchical_posterior(self, groups: LifeData) -> Posterior:
+        evidence = Evidence.of(self.baseline, groups)
+        verdict = evidence.require_information()
+        shape, rate = matched_gammas(evidence._replace(exposure=verdict.mark(evidence.exposure)))
+        message = "a group with no exposure has no posterior here; use group_prior"
+        verdict &= require(evidence.exposure > 0, Status.NO_ESTIMATE, message)
+        gamma = (answer(verdict.mark(value), evidence.exposure) for value in (shape, rate))
+        result = Posterior(self.baseline, verdict.status, *groups._survivors, *gamma)
+        return for_each(result, verdict.status.shape)
+
+    def _require_prior(self, prior: GammaPrior, datasets: tuple[int, ...]) -> Verdict:
+        require_broadcast("the prior and the data", prior=batch_shape(prior), datasets=datasets)
+        verdict = require_defined(prior)
+        if isinstance(prior, FittedPrior):
+            verdict = verdict._replace(status=jnp.asarray(prior.status))
+        if isinstance(prior, GroupPrior):
+            verdict &= prior._require_baseline(self.baseline)
+        return verdict
+
+    @checked
     def _posterior(self, data: LifeData, prior: GammaPrior | None = None) -> Posterior:
         statistics = sufficient_statistics(self.baseline, data)
         shape, rate, verdict = statistics.failures, statistics.exposure, statistics.verdict
         if prior is not None:
-            require_broadcast("the posterior", prior=batch_shape(prior), datasets=rate.shape)
-            defined = require_defined(prior)
-            if isinstance(prior, FittedPrior):
-                defined = defined._replace(status=jnp.asarray(prior.status))
-            shape, rate, verdict = shape + prior.shape, rate + prior.rate, verdict & defined
+            verdict &= self._require_prior(prior, rate.shape)
+            shape, rate = shape + prior.shape, rate + prior.rate
+        if isinstance(prior, GroupPrior):
+            shape = jnp.where(prior.pooled, prior.mean, shape)
+            rate = jnp.where(prior.pooled, 1 + 0 * statistics.exposure, rate)
         message = (
             "no failures, so there is no posterior under a prior of shape 0; "
             "give a GammaPrior with a positive shape, or use confidence for a one-sided limit"
@@ -182,7 +280,7 @@ class ProportionalHazards(Node):
         verdict &= require(shape > 0, Status.NO_FAILURES, message)
         message = "the exposure is zero, so there is no posterior under a prior of rate 0"
         verdict &= require(rate > 0, Status.NO_MAXIMUM, message)
-        result = Posterior(
-            self.baseline, verdict.status, *data._survivors, shape, verdict.mark(rate)
-        )
-        return for_each(result, verdict.status.shape)
+        fields = self.baseline, verdict.status, *data._survivors, shape, verdict.mark(rate)
+        if isinstance(prior, GroupPrior):
+            return for_each(GroupPosterior(*fields, prior.pooled), verdict.status.shape)
+        return for_each(Posterior(*fields), verdict.status.shape)

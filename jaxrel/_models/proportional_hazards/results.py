@@ -9,6 +9,7 @@ from jaxrel._distributions.base import Distribution
 from jaxrel._errors import answer, checked, require_defined
 from jaxrel._inference.limits import Guarantee, Limits
 from jaxrel._inference.marginal import Marginal
+from jaxrel._inference.point import OrPoint
 from jaxrel._inference.prediction import rank, require_survivors, wait_for
 from jaxrel._models.proportional_hazards import quantities
 from jaxrel._models.proportional_hazards.marginal import OfRate, RateLimits, Subject
@@ -17,11 +18,14 @@ from jaxrel._models.proportional_hazards.prediction import (
     FutureFailure,
     FutureRecord,
 )
-from jaxrel._numerics.logarithm import log1p
+from jaxrel._numerics.logarithm import log, log1p
+from jaxrel._numerics.precision import eps
 from jaxrel._parameters import OPEN_FRACTION, REAL, require_arguments, require_broadcast
 from jaxrel._pytree import Bundle, Node, Numbers, for_each, static
 
 Answer = TypeVar("Answer")
+
+_STAND_IN_SHAPE = 1000.0  # for lanes whose answer is a point: all the usual moments exist
 
 
 class _Questions(Node, Generic[Answer]):
@@ -164,3 +168,20 @@ class Posterior(_Predictions[Marginal]):
 
     def _about(self, subject: Subject) -> Marginal:
         return subject.under(self._shape, self._rate)
+
+
+class GroupPosterior(Posterior):
+    """The same under a fleet's prior. If that is `_pooled`, the rate is just shape/rate."""
+
+    _pooled: Array
+
+    def _about(self, subject: Subject) -> Marginal:
+        # A prediction keeps a spread of its own, beside which that of this shape is nothing.
+        shape = _STAND_IN_SHAPE if isinstance(subject, OfRate) else eps() ** -0.75
+        factor = jnp.where(self._pooled, shape / self._shape, 1.0)
+        marginal = subject.under(factor * self._shape, factor * self._rate)
+        if not isinstance(subject, OfRate):
+            return marginal
+        return OrPoint(
+            marginal, subject.quantity.value(log(self._shape / self._rate)), self._pooled
+        )

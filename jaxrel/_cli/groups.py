@@ -1,0 +1,115 @@
+"""`jaxrel analyze --group`: each group's answers from its own data, and shrunk toward the rest."""
+
+import math
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxrel import (
+    DataError,
+    Distribution,
+    Guarantee,
+    LifeData,
+    NoEstimateError,
+    ProportionalHazards,
+    Weibull,
+)
+from jaxrel._cli import options
+from jaxrel._cli.analysis import Analysis, Request, questions
+from jaxrel._cli.rows import Question, Row, ends_of
+from jaxrel._files.groups import Groups
+
+
+def analyze(found: Groups, request: Request) -> Analysis:
+    """With both of a Weibull's parameters unknown, the groups share its shape."""
+    family, groups, analysis = request.family, found.stacked, Analysis(request.wanted)
+    learns_shape = isinstance(family, options.FreeFamily)
+    baseline: Distribution
+    if isinstance(family, options.FreeFamily):
+        if request.model != "weibull":
+            raise DataError("--group needs the weibull model, or a model with one unknown")
+        typical = float(np.max(groups.time)) or 1.0  # as the scale, so that no power overflows
+        family, baseline = options.FAMILIES["weibull"], Weibull(1.0, typical)
+    else:
+        baseline = family.baseline(**request.known)
+    if found.whole is not None:
+        ProportionalHazards(baseline).confidence(found.whole)  # so that an error names its line
+    try:
+        prior = ProportionalHazards(baseline).group_prior(groups, ["shape"] * learns_shape)
+    except NoEstimateError as error:
+        advice = "give --known shape=VALUE" if learns_shape else "leave out --group"
+        raise NoEstimateError(f"{str(error).partition(';')[0]}; {advice}") from None
+    model = ProportionalHazards(prior.baseline)
+    asked = [
+        it for it in questions(family, request) if not (learns_shape and it.quantity == "rate")
+    ]
+    _add_rows(analysis, found, model, asked, request, is_approximate=learns_shape)
+    _describe(analysis, found, prior, request, learns_shape)
+    return analysis
+
+
+def _add_rows(
+    analysis: Analysis,
+    found: Groups,
+    model: ProportionalHazards,
+    asked: list[Question],
+    request: Request,
+    is_approximate: bool,
+) -> None:
+    loss, confidence = options.parse_loss(request.loss), model.confidence(found.stacked)
+
+    @jax.jit  # so that a group with no answer gets NaN, and the rest theirs
+    def figures(groups: LifeData, confidence: Any, posterior: Any) -> list[dict[str, Any]]:
+        return [
+            {
+                "mle": (ask(model.mle(groups)), *ends_of(ask(confidence), request.wanted)[:2]),
+                "bayes": (
+                    ask(posterior).estimate(loss),
+                    *ends_of(ask(posterior), request.wanted)[:2],
+                ),
+            }
+            for *_, ask in asked
+        ]
+
+    posterior = model.hierarchical_posterior(found.stacked)
+    answers = jax.device_get(figures(found.stacked, confidence, posterior))
+    alone = Guarantee.APPROXIMATE if is_approximate else confidence.rate.guarantee
+    for index, name in enumerate(found.names):
+        for question, answer in zip(asked, answers, strict=True):
+            for method, guarantee in ("mle", alone), ("bayes", Guarantee.CREDIBLE):
+                numbers = (_number(column, index) for column in answer[method])
+                analysis.rows.append(Row(question, method, *numbers, guarantee.value, name))
+    if any(row.estimate is None and row.method == "mle" for row in analysis.rows):
+        analysis.notes.append("a group with no failure has no estimate alone; its limits hold")
+    if any(row.estimate is None and row.method == "bayes" for row in analysis.rows):
+        analysis.notes.append("some shrunk estimates do not exist; try --loss absolute")
+
+
+def _number(column: np.ndarray | None, index: int) -> float | None:
+    return None if column is None or math.isnan(column[index]) else float(column[index])
+
+
+def _describe(
+    analysis: Analysis, found: Groups, prior: Any, request: Request, learnt: bool
+) -> None:
+    if prior.pooled:
+        spread = "they differ no more than chance would make them (complete pooling)"
+    else:
+        spread = f"their rates vary by {float(prior.shape) ** -0.5:.0%} of the mean"
+    intervals = ", HPD intervals" if request.wanted.hpd else ""
+    analysis.lines["Groups"] = f"{len(found.names)}: {spread}"
+    analysis.lines["Shrunk"] = f"hierarchical gamma prior, {request.loss} loss{intervals}"
+    shape = float(prior.baseline.shape) if learnt else None
+    if shape is not None:
+        analysis.lines["Model"] = f"weibull, with a common shape of {shape:.4g}"
+        analysis.notes.append("the limits take the common shape as known")
+    failures = np.asarray(found.stacked.failures).astype(int).tolist()
+    analysis.fields["groups"] = {
+        "failures": dict(zip(found.names, failures, strict=True)),
+        "pooled": bool(prior.pooled),
+        "prior_shape": "inf" if prior.pooled else float(prior.shape),
+        "common_shape": shape,
+        "loss": request.loss,
+        "hpd": request.wanted.hpd,
+    }

@@ -1,0 +1,101 @@
+"""`jaxrel analyze --covariate`: the accelerated-failure-time fit, and its answers in use."""
+
+import re
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxrel import DataError, NoEstimateError, arrhenius, inverse_power, regress
+from jaxrel._cli import options
+from jaxrel._cli.analysis import Analysis, Request, questions
+from jaxrel._cli.rows import Question
+from jaxrel._files.layouts import Reading
+
+_TRANSFORMS: dict[str, Callable[[Any], Any]] = {
+    "linear": np.asarray,
+    "arrhenius": arrhenius,
+    "inverse-power": inverse_power,
+}
+
+
+class Covariate(NamedTuple):
+    """A column, how it enters, and its value in use if there is one."""
+
+    column: str
+    transform: str
+    use: float | None
+
+    def entered(self, values: Any) -> Any:
+        """Transformed."""
+        try:
+            return _TRANSFORMS[self.transform](values)
+        except DataError as error:
+            cause = re.sub(r" \(at index \d+\)", "", str(error))
+            raise DataError(f"the covariate {self.column!r}: {cause}") from None
+
+
+def parse(texts: list[str], uses: list[float]) -> list[Covariate]:
+    """From each COLUMN[:TRANSFORM], and the use condition in the same order."""
+    if uses and len(uses) != len(texts):
+        raise DataError(f"give one --use for each --covariate: {len(texts)}, not {len(uses)}")
+    if not np.all(np.isfinite(uses)):
+        raise DataError("--use must be a finite number")
+    covariates = []
+    for index, text in enumerate(texts):
+        column, colon, transform = text.rpartition(":")
+        if colon and transform not in _TRANSFORMS:
+            raise DataError(f"a transform is one of {', '.join(_TRANSFORMS)}, not {transform!r}")
+        parts = (column, transform) if colon else (text, "linear")
+        covariates.append(Covariate(*parts, uses[index] if uses else None))
+    return covariates
+
+
+def roles(covariates: list[Covariate]) -> dict[str, str]:
+    """The column for each, as the reader wants them."""
+    return {f"covariate {index + 1}": it.column for index, it in enumerate(covariates)}
+
+
+def analyze(reading: Reading, request: Request, covariates: list[Covariate]) -> Analysis:
+    """The coefficients and, with a use condition, the usual questions there."""
+    family, analysis = request.family, Analysis(request.wanted)
+    if not isinstance(family, options.FreeFamily) or request.model == options.THRESHOLD_MODEL:
+        raise DataError("--covariate needs a location-scale model, with no --known")
+    columns = map(reading.columns.numbers, roles(covariates))
+    matrix = np.column_stack([*map(Covariate.entered, covariates, columns)])
+    padding = (0, len(reading.data.time) - len(matrix)), (0, 0)
+    try:
+        fitted = regress(family.family, reading.data, np.pad(matrix, padding))
+    except (DataError, NoEstimateError) as error:
+        if not (named := re.search(r"covariate \d+", str(error))):
+            raise
+        column = covariates[int(named[0].split()[1])].column
+        raise type(error)(str(error).replace(named[0], f"the covariate {column!r}")) from None
+
+    def add(quantity: str, column: str | None, estimate: Any, limits: Any) -> None:
+        analysis.add(Question(quantity, column, id), "mle", float(estimate), limits)
+
+    confidence = fitted.confidence()
+    add("intercept", None, fitted.intercept, confidence.intercept)
+    for index, it in enumerate(covariates):
+        add("coefficient", it.column, fitted.coefficients[index], confidence.coefficient(index))
+    add("sigma", None, fitted.sigma, confidence.sigma)
+
+    terms = (
+        it.column if it.transform == "linear" else f"{it.transform}({it.column})"
+        for it in covariates
+    )
+    life = "log life" if family.is_positive else "life"
+    analysis.lines["Model"] = f"{request.model}: {life} is linear in {', '.join(terms)}"
+    analysis.fields["covariates"] = [it._asdict() for it in covariates]
+    if covariates[0].use is None:
+        analysis.notes.append("for lives and reliabilities, give --use for each covariate")
+        return analysis
+    analysis.lines["Use"] = ", ".join(f"{it.column} = {it.use:g}" for it in covariates)
+    in_use = fitted.at([float(it.entered(it.use)) for it in covariates])
+    confidence = in_use.confidence()
+    for question in questions(family, request):
+        if question.quantity != "sigma":
+            estimate = float(question.ask(in_use.distribution))
+            analysis.add(question, "mle", estimate, question.ask(confidence))
+    return analysis

@@ -1,0 +1,129 @@
+"""The gamma prior that groups share, and perhaps their baseline, by maximum marginal likelihood."""
+
+from collections.abc import Sequence
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxrel._data.life_data import LifeData
+from jaxrel._distributions.base import Distribution
+from jaxrel._errors import DataError, Status, Verdict, checked, require, require_valid, unreported
+from jaxrel._inference.priors import GammaPrior
+from jaxrel._models.proportional_hazards.evidence import Evidence
+from jaxrel._models.proportional_hazards.priors import FittedPrior
+from jaxrel._numerics.maximum import as_maximum, climb
+from jaxrel._numerics.precision import eps
+from jaxrel._parameters import POSITIVE
+from jaxrel._pytree import Node, static
+
+# With unequal groups the likelihood can have two peaks in the prior's log shape. The last search
+# is for complete pooling, in which that shape is infinite and its coordinate idle.
+_STARTS = (-1.5, 1.0, 4.0, 0.0)
+_IS_POOLED = (False, False, False, True)
+
+
+class GroupPrior(FittedPrior):
+    """The prior of a fleet. If the groups are `pooled`, it is the point `mean`.
+
+    Its `shape` and `rate` are then infinite. `baseline` is the one that it belongs with.
+    """
+
+    pooled: Array
+    baseline: Distribution
+    log_marginal_likelihood: Array
+    _mean: Array
+
+    @property
+    def mean(self) -> Array:
+        """shape/rate, or the rate that all the groups have."""
+        return self._mean
+
+    def sample(self, key: Array, shape: int | Sequence[int] = ()) -> Array:
+        parameters = (jnp.where(self.pooled, 1.0, it) for it in (self.shape, self.rate))
+        return jnp.where(self.pooled, self.mean, GammaPrior(*parameters).sample(key, shape))
+
+    def _require_baseline(self, baseline: Distribution) -> Verdict:
+        """A rate means nothing apart from the baseline that it multiplies."""
+        is_same = jnp.asarray(type(baseline) is type(self.baseline))
+        for pair in zip(*map(jax.tree.leaves, (baseline, self.baseline)), strict=False):
+            is_same &= jnp.isclose(*pair, rtol=eps() ** 0.75, atol=0)
+        message = "this prior is for another baseline; use ProportionalHazards(prior.baseline)"
+        return require_valid(is_same, message)
+
+
+class GroupFit(Node):
+    """The search is over ln α, ln(μ/the pooled rate), and a change to each learnt parameter."""
+
+    baseline: Distribution
+    learn: tuple[str, ...] = static()
+
+    def __post_init__(self) -> None:
+        names = list(self.baseline._domains())
+        if len(set(self.learn)) < len(self.learn) or not set(self.learn) <= set(names):
+            raise DataError(f"learn must name some of {', '.join(names)}, not {self.learn}")
+
+    @checked
+    def run(self, groups: LifeData) -> GroupPrior:
+        evidence = Evidence.of(self.baseline, groups)
+        verdict = evidence.require_information()
+        starts = jnp.zeros((len(_STARTS), 2 + len(self.learn))).at[:, 0].set(jnp.array(_STARTS))
+        size = evidence.failures.sum() * (1 + jnp.abs(evidence.log_pooled_rate))
+        data = groups if self.learn else evidence
+
+        def search(start: Array, is_pooled: Array) -> tuple[Array, ...]:
+            return climb(_objective, verdict.mark(start), size, self, data, is_pooled)
+
+        x, values, is_peak, is_edge = jax.vmap(search)(starts, jnp.array(_IS_POOLED))
+        # A search that ran off toward pooling has found nothing that pooling has not.
+        margin = jnp.where(is_peak, 1, 100) * eps() ** 0.75 * (size + jnp.abs(values[-1]))
+        best = jnp.argmax(values - margin.at[-1].set(0))
+        message = (
+            "the marginal likelihood has no maximum: the failures may be too few, or a learnt "
+            "parameter may only multiply the hazard, as the prior's rate does; hold it fixed"
+        )
+        verdict &= require(~is_edge[best], Status.NO_MAXIMUM, message)
+        message = "the search for the prior did not converge; start the baseline nearer the data"
+        verdict &= require(is_peak[best], Status.NOT_CONVERGED, message)
+
+        pooled = jnp.array(_IS_POOLED)[best]
+        x = as_maximum(lambda x: _objective(x, self, data, pooled), x[best])
+        x = verdict.mark(x, evidence.exposure.sum())
+        evidence, shape, log_mean = self._at(x, data, pooled)
+        mean = jnp.exp(log_mean)
+        return GroupPrior._unchecked(
+            shape=jnp.where(pooled & verdict.ok, jnp.inf, jnp.exp(x[0])),
+            rate=jnp.where(pooled & verdict.ok, jnp.inf, jnp.exp(x[0] - log_mean)),
+            status=verdict.status,
+            pooled=pooled & verdict.ok,
+            baseline=self._baseline_at(x, groups),
+            log_marginal_likelihood=evidence.log_marginal(shape, log_mean).sum(),
+            _mean=mean,
+        )
+
+    def _at(
+        self, x: Array, data: LifeData | Evidence, is_pooled: Array
+    ) -> tuple[Evidence, Array, Array]:
+        """The evidence, and the prior's shape and log mean."""
+        if isinstance(data, LifeData):
+            with unreported():
+                data = Evidence.of(self._baseline_at(x, data), data)
+        return data, jnp.where(is_pooled, jnp.inf, jnp.exp(x[0])), data.log_pooled_rate + x[1]
+
+    def _baseline_at(self, x: Array, groups: LifeData) -> Distribution:
+        fields = {field.name: field.metadata for field in self.baseline._fields()}
+        changes = {}
+        for name, step in zip(self.learn, x[2:], strict=True):
+            start = getattr(self.baseline, name)
+            if fields[name]["domain"] is POSITIVE:
+                changes[name] = start * jnp.exp(step)
+            else:
+                span = lax.stop_gradient(jnp.where(groups._occupied, jnp.abs(groups.time), 0).max())
+                changes[name] = start + step * span ** fields[name].get("time_power", 0)
+        return self.baseline._replace(**changes)
+
+
+def _objective(x: Array, fit: GroupFit, data: LifeData | Evidence, is_pooled: Array) -> Array:
+    evidence, shape, log_mean = fit._at(x, data, is_pooled)
+    idle = evidence.failures.sum() * x[0] ** 2
+    return evidence.log_marginal(shape, log_mean).sum() - jnp.where(is_pooled, idle, 0.0)
