@@ -7,7 +7,7 @@ from jax import Array
 
 from jaxrel._data.life_data import Censoring, LifeData
 from jaxrel._distributions.base import Distribution
-from jaxrel._errors import DataError, checked, require_defined, require_type, require_valid
+from jaxrel._errors import DataError, Verdict, checked, require_defined, require_type, require_valid
 from jaxrel._numerics.draws import standard_exponential
 from jaxrel._numerics.layout import rowwise
 from jaxrel._numerics.sums import running_sum
@@ -69,14 +69,23 @@ class Scheme(Node):
         require_type("distribution", distribution, Distribution, "Weibull(2.0, 100.0)")
         return self._sample(key, distribution)
 
+    @property
+    def _at_risk(self) -> Array:
+        """The units on test just before each failure."""
+        return jnp.cumsum(self.removals[::-1] + 1)[::-1]
+
+    def _require_time_to_fail(self, distribution: Distribution) -> Verdict:
+        assert self.end is not None
+        message = "the test ends at {end}, before the least possible life"
+        return require_valid(self.end > distribution.support[0], message, end=self.end)
+
     @checked
     def _sample(self, key: Array, distribution: Distribution) -> LifeData:
         # Balakrishnan and Sandhu (1995), in logs: on the scale of the cumulative hazard, the wait
         # for each failure is exponential at the rate of the units at risk. Nothing is sorted.
         leaving = self.removals + 1
-        at_risk = jnp.cumsum(leaving[::-1])[::-1]
         shape = *batch_shape(distribution), len(leaving)
-        hazards = running_sum(standard_exponential(key, shape), 1 / at_risk)
+        hazards = running_sum(standard_exponential(key, shape), 1 / self._at_risk)
         by_row = jax.tree.map(lambda parameter: parameter[..., None], distribution)
         require_defined(by_row)
         time = rowwise(_lifetimes, by_row, hazards)
@@ -85,10 +94,8 @@ class Scheme(Node):
         if self.end is not None:
             # The units that would have left at a later failure are just those alive at the end.
             end = self.end[..., None]
-            late, (least, _) = time > end, by_row.support
-            message = "the test ends at {end}, before the least possible life"
-            possible = require_valid(end > least, message, end=end)
-            time = possible.mark(jnp.where(late, end, time))
+            late = time > end
+            time = self._require_time_to_fail(by_row).mark(jnp.where(late, end, time))
             failed, removed = jnp.where(late, 0.0, failed), jnp.where(late, leaving, removed)
         require_valid(jnp.isfinite(time), "a simulated lifetime overflows: the tail is too heavy")
         censoring = Censoring.FAILURE if self.end is None else Censoring.TIME
