@@ -215,6 +215,7 @@ def test_predictive_passes_over_data_and_draws_lifetimes_without():
     assert stats.kstest(np.ravel(lives), stats.lomax(2, 0, 10).cdf).pvalue > 0.001
 
 
+@pytest.mark.exhaustive
 def test_bad_arguments_are_named():
     law, square = rel.Exponential([1.0, 2.0]), rel.LifeData.complete(np.ones((2, 2)))
     totals = rel.LifeData.exposures(FAILURES, HOURS)
