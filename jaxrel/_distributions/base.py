@@ -202,14 +202,19 @@ class Distribution(Parametrised):
     def _log_within(self, start: Array, end: Array) -> Array:
         """ln(F(end) - F(start)), as a difference within the nearer tail."""
 
-        def difference(log_larger: Array, log_smaller: Array) -> Array:
-            gap = log_smaller - log_larger
-            return log_larger + masked(log_smaller > -jnp.inf, log_complement, gap, otherwise=0.0)
+        def difference(log_tail: Callable[..., Array], law: Any, near: Array, far: Array) -> Array:
+            def log_share(law: Distribution, far: Array, log_larger: Array) -> Array:
+                return log_complement(log_tail(law, far) - log_larger)
+
+            # The far end's log tail may overflow, and then its derivative must not be taken.
+            log_larger = log_tail(law, near)
+            matters = log_tail(*lax.stop_gradient((law, far))) - log_larger > -log_max()
+            return log_larger + masked(matters, log_share, law, far, log_larger, otherwise=0.0)
 
         return branch(
             self._cumulative(start) < math.log(2),
-            lambda law, start, end: difference(law._log_cdf(end), law._log_cdf(start)),
-            lambda law, start, end: difference(-law._cumulative(start), -law._cumulative(end)),
+            lambda law, start, end: difference(Distribution._log_cdf, law, end, start),
+            functools.partial(difference, lambda law, t: -law._cumulative(t)),
             self,
             start,
             end,
