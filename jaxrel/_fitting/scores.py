@@ -1,9 +1,223 @@
-"""To be written."""
+"""How well predictions for each row agree with right-censored data."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxrel._data.life_data import LifeData
+from jaxrel._distributions.base import Distribution
+from jaxrel._distributions.likelihood import require_data
+from jaxrel._errors import (
+    DataError,
+    Status,
+    Verdict,
+    checked,
+    require,
+    require_defined,
+    require_rows,
+    require_type,
+    require_valid,
+)
+from jaxrel._fitting.risk_sets import (
+    accumulated,
+    entry_ages,
+    events,
+    require_exact_times,
+    require_observed,
+)
+from jaxrel._numerics.lanes import each_lane, masked
+from jaxrel._numerics.sums import weighted_sum
+from jaxrel._parameters import FRACTION, REAL, require_broadcast
+from jaxrel._pytree import Bundle, Numbers, batch_shape
 
 
-def brier_score() -> None:
-    """To be written."""
+def concordance(predicted: Numbers, data: LifeData) -> Array:
+    """Harrell's index: the share of comparable pairs of units that the predictions put in order.
+
+    `predicted` has a number for each row that is larger for a longer life, such as the median.
+    Two units are comparable if one failed and the other was seen to outlive it. A unit removed at
+    the time of a failure did; one that failed at that time, or had yet to enter, did not. Equal
+    predictions score a half. Leading axes broadcast with stacked data.
+
+    >>> import jaxrel as rel
+    >>> data = rel.LifeData.right_censored([1.0, 2.0, 3.0, 4.0], failed=[1, 1, 0, 1])
+    >>> print(f"{concordance([10.0, 30.0, 20.0, 40.0], data):.2f}")  # 4 of 5 pairs
+    0.80
+    """
+    require_data(data)
+    if isinstance(predicted, Distribution):
+        raise DataError("predicted must be a number for each row, such as distribution.life(0.5)")
+    return _concordance(predicted, data)
 
 
-def concordance() -> None:
-    """To be written."""
+def brier_score(
+    predicted: Distribution | Numbers,
+    data: LifeData,
+    t: Numbers,
+    censoring_from: LifeData | None = None,
+) -> Array:
+    """The mean squared error of the predicted reliability at `t` (Graf et al. 1999).
+
+    `predicted` is a distribution, in which each row may have its own parameters, or else the
+    reliabilities, with the rows along their last axis and the axes of `t` in front.
+
+    A unit removed before `t` is left out. To stand in for such units, each of the others is
+    weighted by 1/G, where G is the Kaplan–Meier chance of not being removed before its failure or
+    `t`, whichever is earlier. G is estimated from `censoring_from`, or by default from `data`.
+
+    >>> import jaxrel as rel
+    >>> data = rel.LifeData.right_censored([1.0, 2.0, 3.0, 4.0], failed=[1, 0, 1, 1])
+    >>> print(f"{brier_score(0.8, data, t=2.5):.2f}")  # (0.8² + 2 * 1.5 * 0.2²)/4
+    0.19
+    """
+    require_data(data)
+    if censoring_from is not None:
+        require_type("censoring_from", censoring_from, LifeData, "the training data")
+    return _brier_score(predicted, data, t, data if censoring_from is None else censoring_from)
+
+
+@checked
+def _concordance(predicted: Numbers, data: LifeData) -> Array:
+    predicted = jnp.asarray(predicted, float)
+    shape = require_broadcast("the rows", predicted=predicted.shape, data=data.time.shape)
+    _require_same_rows(shape, data)
+    verdict = require_observed(data, "concordance")
+    verdict &= require_exact_times(data, "judge the model by log_likelihood")
+    predicted = jnp.where(data._occupied, predicted, 0.0)
+    verdict &= _require_every_row(~jnp.isnan(predicted), "the prediction is missing")
+
+    # A unit is at risk of outliving the failures before its exit, less those before its entry.
+    changes = [(data.time, data.failed), (data.time, data.removed)]
+    if data.entry is not None:
+        changes.append((entry_ages(data), -data.failed - data.removed))
+    columns = jax.tree.map(lambda column: jnp.broadcast_to(column, shape), (predicted, changes))
+    rows = Bundle(lax.stop_gradient(columns), jnp.zeros(shape[:-1]))
+    lead, pairs = each_lane(lambda it: _count_pairs(*it.contents), rows)
+    verdict &= require(
+        pairs > 0,
+        Status.NO_ESTIMATE,
+        "no unit was seen to outlive a failure, so there is no pair to compare",
+    )
+    return verdict.mark((1 + lead / pairs) / 2, predicted.sum(axis=-1), _total_time(data))
+
+
+def _count_pairs(predicted: Array, changes: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+    """The pairs in order less those out of order, and all the pairs. The failures come first."""
+    count, index = len(predicted), jnp.arange(len(predicted) * len(changes))
+    time, units = map(jnp.concatenate, zip(*changes, strict=True))
+    time, failed = jnp.where(units == 0, jnp.inf, time), jnp.where(index < count, units, 0.0)
+    rank = jnp.tile(jnp.searchsorted(jnp.sort(predicted), predicted), len(changes))
+
+    # Tied failures are taken in one order and then in the reverse, so that their pairs cancel.
+    mirrored = jnp.where(index < count, count - 1 - index, index)
+    orders = jax.vmap(lambda it: it[jnp.argsort(time[it])])(jnp.stack([index, mirrored]))
+    leads = jax.vmap(_lead)(rank[orders], failed[orders], units[orders])
+
+    time, failed, units = time[orders[0]], failed[orders[0]], units[orders[0]]
+    earlier = accumulated(failed)[jnp.where(failed > 0, _run_starts(time), index)]
+    return leads.mean(), weighted_sum(earlier, units)
+
+
+def _lead(rank: Array, failed: Array, units: Array) -> Array:
+    """Σ failed[i]·units[j]·sign(rank[j] - rank[i]) over i < j, in n log n steps.
+
+    Each pair is counted at the highest bit in which its ranks differ. A stable partition on each
+    bit in turn keeps together, and in their order, the entries that agree in all the higher ones.
+    """
+
+    def count_and_partition(
+        entries: tuple[Array, ...], bit: Array
+    ) -> tuple[tuple[Array, ...], Array]:
+        rank, failed, units = entries
+        is_high, starts = (rank >> bit) % 2 == 1, _run_starts(rank >> (bit + 1))
+        low, high = (accumulated(jnp.where(side, failed, 0.0)) for side in (~is_high, is_high))
+        lead = jnp.where(is_high, low[:-1] - low[starts], high[starts] - high[:-1])
+        place = jnp.where(is_high, jnp.sum(~is_high) + jnp.cumsum(is_high), jnp.cumsum(~is_high))
+        moved = tuple(column.at[place - 1].set(column, unique_indices=True) for column in entries)
+        return moved, weighted_sum(lead, units)
+
+    bits = jnp.arange(len(rank).bit_length(), dtype=rank.dtype)
+    entries: tuple[Array, ...] = rank, failed, units
+    return lax.scan(count_and_partition, entries, bits, reverse=True)[1].sum()
+
+
+def _run_starts(values: Array) -> Array:
+    """For each entry, the index at which its run of equal values begins."""
+    return lax.cummax(jnp.where(values != jnp.roll(values, 1), jnp.arange(len(values)), 0))
+
+
+@checked
+def _brier_score(
+    predicted: Distribution | Numbers, data: LifeData, t: Numbers, censoring: LifeData
+) -> Array:
+    t = REAL.check("t", t)
+    stacks = {"datasets": data.time.shape[:-1], "censoring_from": censoring.time.shape[:-1]}
+    lanes = require_broadcast("the question", t=t.shape, **stacks)
+    shapes = {"predicted": batch_shape(predicted), "times_and_rows": (*lanes, data.time.shape[-1])}
+    _require_same_rows(require_broadcast("the score", **shapes), data)
+    verdict = require_defined(t) & _require_from_birth(data) & _require_from_birth(censoring)
+    reliability = _reliability(predicted, data, t[..., None])
+    message = "the predicted reliability must be from 0 to 1, not {value}"
+    verdict &= _require_every_row(FRACTION.contains(reliability), message, value=reliability)
+
+    at_t, at_time = _log_chances_of_staying(*lax.stop_gradient((censoring, data, t)))
+    verdict &= require(
+        at_t > -jnp.inf,
+        Status.NO_ESTIMATE,
+        "no estimate at {t}: every unit still running had been removed; ask at an earlier time",
+        t=t,
+    )
+    has_failed, was_removed = data.time <= t[..., None], data.time < t[..., None]
+    failures = data.failed * jnp.where(has_failed & data._occupied, jnp.exp(-at_time), 0.0)
+    alive = jnp.where(has_failed, 0.0, data.failed) + jnp.where(was_removed, 0.0, data.removed)
+    total = weighted_sum(reliability**2, failures)
+    total += weighted_sum((1 - reliability) ** 2, alive) * jnp.exp(-at_t)
+    return verdict.mark(total / data.units, reliability.sum(axis=-1), t, _total_time(data))
+
+
+def _reliability(predicted: Distribution | Numbers, data: LifeData, t: Array) -> Array:
+    """The prediction for each row; 1 in padding."""
+    if isinstance(predicted, Distribution):
+        hazard = masked(data._occupied, Distribution._cumulative, predicted, t, otherwise=0.0)
+        return jnp.exp(-hazard)
+    return jnp.where(data._occupied, jnp.asarray(predicted, float), 1.0)
+
+
+def _log_chances_of_staying(censoring: LifeData, data: LifeData, t: Array) -> tuple[Array, Array]:
+    """ln G just before `t`, and just before the time of each row of `data`."""
+
+    def curve(it: Bundle) -> tuple[Array, Array]:
+        record = events(it.contents.time, it.contents.failed, it.contents.removed)
+        removed = -jnp.diff(record.at_risk) - record.failed
+        return record.time, record._replace(failed=removed).log_reliability
+
+    def before(curves: Bundle, times: Array) -> Array:
+        time, log_chance = curves.contents
+        return log_chance[jnp.searchsorted(time, times, side="left")]
+
+    token = censoring._failures
+    curves, rows = Bundle(each_lane(curve, Bundle(censoring, token)), token), data._failures
+    at_time = each_lane(lambda it, rows: before(it, rows.contents), curves, Bundle(data.time, rows))
+    return each_lane(before, curves, t), at_time
+
+
+def _require_from_birth(data: LifeData) -> Verdict:
+    verdict = require_observed(data, "brier_score")
+    verdict &= require_exact_times(data, "judge the model by log_likelihood")
+    message = "a late entry, for which the weights do not allow; judge the model by log_likelihood"
+    return verdict & _require_every_row(~data._occupied | (entry_ages(data) == -jnp.inf), message)
+
+
+def _require_every_row(ok: Array, message: str, **details: Array) -> Verdict:
+    return require_valid(require_rows(ok, message, **details).ok.all(axis=-1), "a row is invalid")
+
+
+def _require_same_rows(shape: tuple[int, ...], data: LifeData) -> None:
+    """Broadcasting would let a single row stand for many."""
+    if shape[-1] != data.time.shape[-1]:
+        raise DataError(f"there are {shape[-1]} predictions, and only one row of data")
+
+
+def _total_time(data: LifeData) -> Array:
+    """What a NaN result is tied to, so that its gradient in the times is NaN too."""
+    return jnp.sum(data.time, axis=-1, where=data._occupied)
