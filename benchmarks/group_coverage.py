@@ -13,19 +13,17 @@ from jax import Array
 
 import jaxrel as rel
 
-MODEL = rel.ProportionalHazards(rel.Exponential(1.0))
-
 
 def fleet(count: int, shape: float) -> Callable[[Array], Any]:
     """Gamma rates of mean 1, and exposures that run evenly from 1 to 5."""
-    exposures = jnp.linspace(1, 5, count)
+    model, exposures = rel.ProportionalHazards(rel.Exponential(1.0)), jnp.linspace(1, 5, count)
 
     def replicate(key: Array) -> Any:
         first, second = jax.random.split(key)
         truth = rel.GammaPrior(shape, shape).sample(first, count)
         groups = rel.LifeData.exposures(jax.random.poisson(second, truth * exposures), exposures)
-        prior = MODEL.group_prior(groups)
-        rates = MODEL.posterior(groups, prior).rate, MODEL.hierarchical_posterior(groups).rate
+        prior = model.group_prior(groups)
+        rates = model.posterior(groups, prior).rate, model.hierarchical_posterior(groups).rate
         estimates = groups.failures / exposures, *(it.mean() for it in rates)
         errors = [jnp.mean((it - truth) ** 2) for it in estimates]
         return errors, [it.interval(0.9).covers(truth).mean() for it in rates], prior.pooled

@@ -23,7 +23,7 @@ def hierarchy(pumps: rel.LifeData) -> None:
     mean = jnp.exp(numpyro.sample("log_mean", distributions.Uniform(-20.0, 20.0)))
     with numpyro.plate("pump", len(pumps.failures)):
         rate = numpyro.sample("rate", distributions.Gamma(shape, shape / mean))
-    rel.observe("failures", rel.Exponential(rate[:, None]), pumps)
+    rel.observe("failures", rel.Exponential(rate), pumps)
 
 
 def main(draws: int = 10_000) -> dict[str, Any]:

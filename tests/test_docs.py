@@ -14,6 +14,7 @@ import jaxrel as rel
 from jaxrel._cli import main
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SLOW_PAGES = {"command", "groups", "prediction", "regression"}
 MODULES = [module.name for module in pkgutil.walk_packages(rel.__path__, "jaxrel.")]
 
 
@@ -24,7 +25,11 @@ def _keep_the_suites_settings(monkeypatch):
     monkeypatch.chdir(ROOT)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(it, marks=[pytest.mark.exhaustive] * (it.stem in SLOW_PAGES)) for it in PAGES],
+    ids=lambda page: page.name,
+)
 def test_page(page, capsys):
     text = page.read_text("utf-8")
     assert not re.search(r"```python\n(?!>>>)", text), "this example would not be run"

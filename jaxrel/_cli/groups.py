@@ -78,8 +78,9 @@ def _add_rows(
     for index, name in enumerate(found.names):
         for question, answer in zip(asked, answers, strict=True):
             for method, guarantee in ("mle", alone), ("bayes", Guarantee.CREDIBLE):
-                numbers = (_number(column, index) for column in answer[method])
-                analysis.rows.append(Row(question, method, *numbers, guarantee.value, name))
+                estimate, lower, upper = (_number(column, index) for column in answer[method])
+                row = Row(question, method, estimate, lower, upper, guarantee.value, name)
+                analysis.rows.append(row)
     if any(row.estimate is None and row.method == "mle" for row in analysis.rows):
         analysis.notes.append("a group with no failure has no estimate alone; its limits hold")
     if any(row.estimate is None and row.method == "bayes" for row in analysis.rows):

@@ -93,9 +93,9 @@ def analyze(reading: Reading, request: Request, covariates: list[Covariate]) -> 
         return analysis
     analysis.lines["Use"] = ", ".join(f"{it.column} = {it.use:g}" for it in covariates)
     in_use = fitted.at([float(it.entered(it.use)) for it in covariates])
-    confidence = in_use.confidence()
+    limits = in_use.confidence()
     for question in questions(family, request):
         if question.quantity != "sigma":
             estimate = float(question.ask(in_use.distribution))
-            analysis.add(question, "mle", estimate, question.ask(confidence))
+            analysis.add(question, "mle", estimate, question.ask(limits))
     return analysis

@@ -46,7 +46,7 @@ def value_and_slopes(function: Callable[[Array], T], x: Array) -> tuple[T, T]:
     return value, slopes
 
 
-def derivatives(function: Callable[[Array], Array], x: Array) -> tuple[Array, Array, Array]:
+def derivatives(function: Callable[[Array], T], x: Array) -> tuple[T, T, T]:
     """The value, gradient and Hessian."""
     (value, gradient), (_, hessian) = value_and_slopes(lambda x: value_and_slopes(function, x), x)
     return value, gradient, hessian

@@ -59,6 +59,18 @@ def test_groups_of_units_share_a_weibull_shape(run):
     assert "170     scale       alone" in run(MOTORS, "--group celsius")[1]
 
 
+@pytest.mark.exhaustive
+def test_the_motors_at_a_use_condition(run):
+    flags = "--model lognormal --covariate celsius:arrhenius --use 130 --life 0.5 --json"
+    document, expected = json.loads(run(MOTORS, flags)[1]), reference("fits")["motors"]["lognormal"]
+    ((name, energy),) = column(document, "coefficient", "mle", "argument", "estimate")
+    assert name == "celsius"
+    close(energy, expected["coefficients"][0], 1e-6)
+    ((median, lower, upper),) = column(document, "life", "mle", "estimate", "lower", "upper")
+    close(np.log(median), expected["intercept"] + energy / (8.617333262e-5 * 403.15), 1e-5)
+    assert median / 3 < lower < median < upper < 3 * median
+
+
 @pytest.mark.parametrize(
     ("content", "flags", "message"),
     [

@@ -1,5 +1,7 @@
 """Empirical Bayes across groups, against the reference pumps, SciPy and simulation."""
 
+import runpy
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -76,6 +78,7 @@ def test_a_pooled_posterior_answers_every_question():
     close(count.cdf(20), stats.binom(50, truth.cdf(2.0)).cdf(20), 1e-7)
 
 
+@pytest.mark.exhaustive
 def test_the_greatest_peak_is_found_for_any_fleet():
     rng = np.random.default_rng(1)
     hours = np.exp(rng.normal(0, 2, (300, 10)))
@@ -94,9 +97,12 @@ def test_the_greatest_peak_is_found_for_any_fleet():
     on_a_grid = log_marginal(shape, shape / mean, failures, hours).sum(axis=-1).max(axis=0)
     assert np.all(prior.log_marginal_likelihood > on_a_grid - 1e-7)
 
-    # Shrinkage beats each group's own estimate.
-    truth = rng.gamma(3, 1 / 3, hours.shape)
-    groups = rel.LifeData.exposures(rng.poisson(3 * truth), np.full(hours.shape, 3.0))
+
+@pytest.mark.exhaustive
+def test_shrinkage_beats_each_groups_own_estimate():
+    rng = np.random.default_rng(2)
+    truth = rng.gamma(3, 1 / 3, (300, 10))
+    groups = rel.LifeData.exposures(rng.poisson(3 * truth), np.full(truth.shape, 3.0))
     shrunk = jax.vmap(lambda it: MODEL.posterior(it, MODEL.group_prior(it)).rate.mean())(groups)
     assert np.mean((shrunk - truth) ** 2) < 0.75 * np.mean((groups.failures / 3 - truth) ** 2)
 
@@ -185,6 +191,16 @@ def test_under_every_transformation(case):
     x = np.array([1.2, 0.9, 1.1]) if case == "pooled" else np.array([2.0, 0.3, 2.5])
     check_transformations(function, x, rtol=1e-3 if case == "hierarchical" else 1e-6)
     check_float32(function, x)
+
+
+@pytest.mark.exhaustive
+def test_the_example_agrees_with_numpyro(monkeypatch, capsys):
+    monkeypatch.setattr(rel, "configure", lambda: None)
+    columns = runpy.run_path(str(ROOT / "examples" / "pumps.py"))["main"](4000)
+    ours, drawn = columns["hierarchical_posterior"], columns["NumPyro"]
+    close(ours[::2], drawn[::2], rtol=0.08)
+    close(ours[1], drawn[1], rtol=0.25)
+    assert "Gamma(0.8223, 1.2590)" in capsys.readouterr().out
 
 
 def test_a_table_is_split_by_its_labels():

@@ -78,6 +78,7 @@ def test_so_are_those_on_the_expected_failures_and_the_intensity():
         within_error(result, name, 0.9)
 
 
+@pytest.mark.exhaustive
 def test_crows_limits_are_conservative_and_the_shapes_exact():
     """The sheet's coverage, given a failure, is 0.965 and 0.938 with 3 and 10 expected."""
     truth = MODEL.process(0.6, np.array([3.0, 10.0]) / 2)

@@ -63,6 +63,7 @@ def test_power_follows_from_the_pivots(alternative):
     close(MODEL.compare_power(4, 9, ratio, 0.1, alternative), expected(stats.f(8, 18)))
 
 
+@pytest.mark.exhaustive
 def test_simulated_rejections_match_the_size_and_the_power():
     model, ratio = rel.ProportionalHazards(rel.Lomax(1.0, 2.0)), np.array([1.0, 0.4, 2.5])
 
@@ -81,6 +82,7 @@ def test_simulated_rejections_match_the_size_and_the_power():
         within_error(result, ("two", a), model.compare_power(3, 5, ratio, alternative=a))
 
 
+@pytest.mark.exhaustive
 def test_tests_stopped_by_the_clock_keep_within_their_size():
     truth = MODEL.distribution(np.array([0.05, 0.3, 1.0, 4.0]))
 

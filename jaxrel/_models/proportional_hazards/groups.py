@@ -12,8 +12,9 @@ from jaxrel._errors import DataError, Status, Verdict, checked, require, require
 from jaxrel._inference.priors import GammaPrior
 from jaxrel._models.proportional_hazards.evidence import Evidence
 from jaxrel._models.proportional_hazards.priors import FittedPrior
-from jaxrel._numerics.maximum import as_maximum, climb
+from jaxrel._numerics.maximum import as_maximum, climb, derivatives
 from jaxrel._numerics.precision import eps
+from jaxrel._numerics.sums import weighted_sum
 from jaxrel._parameters import POSITIVE
 from jaxrel._pytree import Node, static
 
@@ -46,8 +47,8 @@ class GroupPrior(FittedPrior):
     def _require_baseline(self, baseline: Distribution) -> Verdict:
         """A rate means nothing apart from the baseline that it multiplies."""
         is_same = jnp.asarray(type(baseline) is type(self.baseline))
-        for pair in zip(*map(jax.tree.leaves, (baseline, self.baseline)), strict=False):
-            is_same &= jnp.isclose(*pair, rtol=eps() ** 0.75, atol=0)
+        for given, own in zip(*map(jax.tree.leaves, (baseline, self.baseline)), strict=False):
+            is_same &= jnp.isclose(given, own, rtol=eps() ** 0.75, atol=0)
         message = "this prior is for another baseline; use ProportionalHazards(prior.baseline)"
         return require_valid(is_same, message)
 
@@ -71,10 +72,10 @@ class GroupFit(Node):
         size = evidence.failures.sum() * (1 + jnp.abs(evidence.log_pooled_rate))
         data = groups if self.learn else evidence
 
-        def search(start: Array, is_pooled: Array) -> tuple[Array, ...]:
-            return climb(_objective, verdict.mark(start), size, self, data, is_pooled)
+        def search(lane: tuple[Array, Array]) -> tuple[Array, ...]:
+            return climb(_local_objective, verdict.mark(lane[0]), size, self, data, lane[1])
 
-        x, values, is_peak, is_edge = jax.vmap(search)(starts, jnp.array(_IS_POOLED))
+        x, values, is_peak, is_edge = lax.map(search, (starts, jnp.array(_IS_POOLED)))
         # A search that ran off toward pooling has found nothing that pooling has not.
         margin = jnp.where(is_peak, 1, 100) * eps() ** 0.75 * (size + jnp.abs(values[-1]))
         best = jnp.argmax(values - margin.at[-1].set(0))
@@ -87,33 +88,31 @@ class GroupFit(Node):
         verdict &= require(is_peak[best], Status.NOT_CONVERGED, message)
 
         pooled = jnp.array(_IS_POOLED)[best]
-        x = as_maximum(lambda x: _objective(x, self, data, pooled), x[best])
+        x = as_maximum(lambda x: _objective(x, self._evidence_at(x[2:], data), pooled), x[best])
         x = verdict.mark(x, evidence.exposure.sum())
-        evidence, shape, log_mean = self._at(x, data, pooled)
-        mean = jnp.exp(log_mean)
+        evidence = self._evidence_at(x[2:], data)
+        log_mean = evidence.log_pooled_rate + x[1]
+        shape = jnp.where(pooled & verdict.ok, jnp.inf, jnp.exp(x[0]))
         return GroupPrior._unchecked(
-            shape=jnp.where(pooled & verdict.ok, jnp.inf, jnp.exp(x[0])),
+            shape=shape,
             rate=jnp.where(pooled & verdict.ok, jnp.inf, jnp.exp(x[0] - log_mean)),
             status=verdict.status,
             pooled=pooled & verdict.ok,
-            baseline=self._baseline_at(x, groups),
+            baseline=self._baseline_at(x[2:], groups),
             log_marginal_likelihood=evidence.log_marginal(shape, log_mean).sum(),
-            _mean=mean,
+            _mean=jnp.exp(log_mean),
         )
 
-    def _at(
-        self, x: Array, data: LifeData | Evidence, is_pooled: Array
-    ) -> tuple[Evidence, Array, Array]:
-        """The evidence, and the prior's shape and log mean."""
-        if isinstance(data, LifeData):
-            with unreported():
-                data = Evidence.of(self._baseline_at(x, data), data)
-        return data, jnp.where(is_pooled, jnp.inf, jnp.exp(x[0])), data.log_pooled_rate + x[1]
+    def _evidence_at(self, steps: Array, data: LifeData | Evidence) -> Evidence:
+        if isinstance(data, Evidence):
+            return data
+        with unreported():
+            return Evidence.of(self._baseline_at(steps, data), data)
 
-    def _baseline_at(self, x: Array, groups: LifeData) -> Distribution:
+    def _baseline_at(self, steps: Array, groups: LifeData) -> Distribution:
         fields = {field.name: field.metadata for field in self.baseline._fields()}
         changes = {}
-        for name, step in zip(self.learn, x[2:], strict=True):
+        for name, step in zip(self.learn, steps, strict=True):
             start = getattr(self.baseline, name)
             if fields[name]["domain"] is POSITIVE:
                 changes[name] = start * jnp.exp(step)
@@ -123,7 +122,21 @@ class GroupFit(Node):
         return self.baseline._replace(**changes)
 
 
-def _objective(x: Array, fit: GroupFit, data: LifeData | Evidence, is_pooled: Array) -> Array:
-    evidence, shape, log_mean = fit._at(x, data, is_pooled)
-    idle = evidence.failures.sum() * x[0] ** 2
-    return evidence.log_marginal(shape, log_mean).sum() - jnp.where(is_pooled, idle, 0.0)
+def _objective(x: Array, evidence: Evidence, is_pooled: Array) -> Array:
+    shape = jnp.where(is_pooled, jnp.inf, jnp.exp(x[0]))
+    idle = jnp.where(is_pooled, evidence.failures.sum() * x[0] ** 2, 0.0)
+    return evidence.log_marginal(shape, evidence.log_pooled_rate + x[1]).sum() - idle
+
+
+def _local_objective(x: Array, fit: GroupFit, data: LifeData | Evidence, is_pooled: Array) -> Array:
+    """The same to second order, with the rows differentiated in the baseline alone."""
+    if isinstance(data, Evidence):
+        return _objective(x, data, is_pooled)
+    here = lax.stop_gradient(x[2:])
+    step = x[2:] - here
+
+    def expanded(value: Array, slopes: Array, curvatures: Array) -> Array:
+        return value + weighted_sum(slopes + weighted_sum(curvatures, step) / 2, step)
+
+    terms = derivatives(lambda steps: fit._evidence_at(steps, data), here)
+    return _objective(x, jax.tree.map(expanded, *terms), is_pooled)
