@@ -18,6 +18,10 @@ def b10(law):
     return law.life(0.1)
 
 
+def median(law):
+    return law.life(0.5)
+
+
 def weibull_ranks(n, p):
     """Nearly the table of a Weibull with the shape 2, as if each failure came at its mean."""
     hazards = special.digamma(n + 1) - special.digamma(n - np.arange(n))
@@ -67,10 +71,14 @@ def test_a_small_case_against_the_precision_and_duration_of_every_scheme():
 
 
 @pytest.mark.exhaustive
-def test_a_large_case_beats_random_schemes_within_its_limit():
-    def median(law):
-        return law.life(0.5)
+def test_the_example_in_the_docs():
+    best = rel.best_scheme(10, 4, TRUTH, median, max_duration=90.0)
+    close(best.scheme.removals, [3, 1, 0, 2])
+    close([best.precision, best.duration], [20.8, 89.0], rtol=0, atol=0.05)
 
+
+@pytest.mark.exhaustive
+def test_a_large_case_beats_random_schemes_within_its_limit():
     best = rel.best_scheme(50, 20, TRUTH, median, max_duration=120.0)
     assert not best.proven
     assert (best.scheme.removals.sum(), len(best.scheme.removals)) == (30, 20)
