@@ -42,7 +42,11 @@ from jaxrel._numpyro import observe, to_numpyro
 from jaxrel._parameters import positive, real
 from jaxrel._schemes import Scheme
 from jaxrel._simulation.configure import configure
-from jaxrel._simulation.demonstration import demonstration_time, demonstration_units
+from jaxrel._simulation.demonstration import (
+    demonstration_exposure,
+    demonstration_time,
+    demonstration_units,
+)
 from jaxrel._simulation.mapping import batched, simulate
 from jaxrel._simulation.planning import best_scheme, expected_duration, expected_precision
 from jaxrel._simulation.risk_table import risk_table
@@ -92,6 +96,7 @@ __all__ = [
     "brier_score",
     "concordance",
     "configure",
+    "demonstration_exposure",
     "demonstration_time",
     "demonstration_units",
     "expected_duration",
