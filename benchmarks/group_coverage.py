@@ -26,7 +26,8 @@ def fleet(count: int, shape: float) -> Callable[[Array], Any]:
         rates = model.posterior(groups, prior).rate, model.hierarchical_posterior(groups).rate
         estimates = groups.failures / exposures, *(it.mean() for it in rates)
         errors = [jnp.mean((it - truth) ** 2) for it in estimates]
-        return errors, [it.interval(0.9).covers(truth).mean() for it in rates], prior.pooled
+        covered = [jnp.mean(jnp.abs(it.cdf(truth) - 0.5) < 0.45) for it in rates]
+        return errors, covered, prior.pooled
 
     return replicate
 

@@ -11,6 +11,7 @@ from jaxrel import (
     Distribution,
     Guarantee,
     LifeData,
+    Limits,
     NoEstimateError,
     ProportionalHazards,
     Weibull,
@@ -30,7 +31,7 @@ def analyze(found: Groups, request: Request) -> Analysis:
         if request.model != "weibull":
             raise DataError("--group needs the weibull model, or a model with one unknown")
         typical = float(np.max(groups.time)) or 1.0  # as the scale, so that no power overflows
-        family, baseline = options.FAMILIES["weibull"], Weibull(1.0, typical)
+        family, baseline = options.FAMILIES["weibull"], Weibull(1.5, typical)
     else:
         baseline = family.baseline(**request.known)
     if found.whole is not None:
@@ -44,7 +45,7 @@ def analyze(found: Groups, request: Request) -> Analysis:
     asked = [
         it for it in questions(family, request) if not (learns_shape and it.quantity == "rate")
     ]
-    _add_rows(analysis, found, model, asked, request, is_approximate=learns_shape)
+    _add_rows(analysis, found, model, asked, request, has_limits=not learns_shape)
     _describe(analysis, found, prior, request, learns_shape)
     return analysis
 
@@ -55,34 +56,36 @@ def _add_rows(
     model: ProportionalHazards,
     asked: list[Question],
     request: Request,
-    is_approximate: bool,
+    has_limits: bool,
 ) -> None:
     loss, confidence = options.parse_loss(request.loss), model.confidence(found.stacked)
+
+    def ends(limits: Limits) -> tuple[Any, Any]:
+        return ends_of(limits, request.wanted)[:2] if has_limits else (None, None)
 
     @jax.jit  # so that a group with no answer gets NaN, and the rest theirs
     def figures(groups: LifeData, confidence: Any, posterior: Any) -> list[dict[str, Any]]:
         return [
             {
-                "mle": (ask(model.mle(groups)), *ends_of(ask(confidence), request.wanted)[:2]),
-                "bayes": (
-                    ask(posterior).estimate(loss),
-                    *ends_of(ask(posterior), request.wanted)[:2],
-                ),
+                "mle": (ask(model.mle(groups)), *ends(ask(confidence))),
+                "bayes": (ask(posterior).estimate(loss), *ends(ask(posterior))),
             }
             for *_, ask in asked
         ]
 
     posterior = model.hierarchical_posterior(found.stacked)
     answers = jax.device_get(figures(found.stacked, confidence, posterior))
-    alone = Guarantee.APPROXIMATE if is_approximate else confidence.rate.guarantee
+    labels = {"mle": confidence.rate.guarantee.value, "bayes": Guarantee.CREDIBLE.value}
     for index, name in enumerate(found.names):
         for question, answer in zip(asked, answers, strict=True):
-            for method, guarantee in ("mle", alone), ("bayes", Guarantee.CREDIBLE):
+            for method, label in labels.items():
                 estimate, lower, upper = (_number(column, index) for column in answer[method])
-                row = Row(question, method, estimate, lower, upper, guarantee.value, name)
+                row = Row(
+                    question, method, estimate, lower, upper, label if has_limits else None, name
+                )
                 analysis.rows.append(row)
     if any(row.estimate is None and row.method == "mle" for row in analysis.rows):
-        analysis.notes.append("a group with no failure has no estimate alone; its limits hold")
+        analysis.notes.append("a group with no failure has no estimate alone")
     if any(row.estimate is None and row.method == "bayes" for row in analysis.rows):
         analysis.notes.append("some shrunk estimates do not exist; try --loss absolute")
 
@@ -104,7 +107,8 @@ def _describe(
     shape = float(prior.baseline.shape) if learnt else None
     if shape is not None:
         analysis.lines["Model"] = f"weibull, with a common shape of {shape:.4g}"
-        analysis.notes.append("the limits take the common shape as known")
+        # Limits that took this shape as known would cover far too seldom in a small fleet.
+        analysis.notes.append("for limits, the shape must be known: give --known shape=VALUE")
     failures = np.asarray(found.stacked.failures).astype(int).tolist()
     analysis.fields["groups"] = {
         "failures": dict(zip(found.names, failures, strict=True)),

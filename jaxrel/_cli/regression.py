@@ -10,6 +10,7 @@ from jaxrel import DataError, NoEstimateError, arrhenius, inverse_power, regress
 from jaxrel._cli import options
 from jaxrel._cli.analysis import Analysis, Request, questions
 from jaxrel._cli.rows import Question
+from jaxrel._errors import RowError
 from jaxrel._files.layouts import Reading
 
 _TRANSFORMS: dict[str, Callable[[Any], Any]] = {
@@ -17,6 +18,7 @@ _TRANSFORMS: dict[str, Callable[[Any], Any]] = {
     "arrhenius": arrhenius,
     "inverse-power": inverse_power,
 }
+_OTHER_SCALE = re.compile(r"kelvin|fahrenheit|(?<![a-z])(deg)?[kf](?![a-z])|℉", re.IGNORECASE)
 
 
 class Covariate(NamedTuple):
@@ -60,14 +62,20 @@ def analyze(reading: Reading, request: Request, covariates: list[Covariate]) -> 
     """The coefficients and, with a use condition, the usual questions there."""
     family, analysis = request.family, Analysis(request.wanted)
     if not isinstance(family, options.FreeFamily) or request.model == options.THRESHOLD_MODEL:
-        raise DataError("--covariate needs a location-scale model, with no --known")
+        raise DataError("--covariate needs a location-scale model with both parameters unknown")
+    for role, it in zip(roles(covariates), covariates, strict=True):
+        header = reading.columns.used[role]
+        if it.transform == "arrhenius" and _OTHER_SCALE.search(header):
+            raise DataError(
+                f"arrhenius takes Celsius, which {header!r} seems not to be; convert it"
+            )
     columns = map(reading.columns.numbers, roles(covariates))
     matrix = np.column_stack([*map(Covariate.entered, covariates, columns)])
     padding = (0, len(reading.data.time) - len(matrix)), (0, 0)
     try:
         fitted = regress(family.family, reading.data, np.pad(matrix, padding))
     except (DataError, NoEstimateError) as error:
-        if not (named := re.search(r"covariate \d+", str(error))):
+        if isinstance(error, RowError) or not (named := re.search(r"covariate \d+", str(error))):
             raise
         column = covariates[int(named[0].split()[1])].column
         raise type(error)(str(error).replace(named[0], f"the covariate {column!r}")) from None
@@ -91,7 +99,9 @@ def analyze(reading: Reading, request: Request, covariates: list[Covariate]) -> 
     if covariates[0].use is None:
         analysis.notes.append("for lives and reliabilities, give --use for each covariate")
         return analysis
-    analysis.lines["Use"] = ", ".join(f"{it.column} = {it.use:g}" for it in covariates)
+    analysis.lines["Use"] = ", ".join(
+        f"{it.column} = {it.use:g}" + " °C" * (it.transform == "arrhenius") for it in covariates
+    )
     in_use = fitted.at([float(it.entered(it.use)) for it in covariates])
     limits = in_use.confidence()
     for question in questions(family, request):

@@ -162,20 +162,23 @@ class LifeData(Node):
     def split(self, labels: Any) -> "LifeData":
         """Stacked groups, one for each label in the order of `numpy.unique`. Each row has a label.
 
-        The groups are padded to the largest. The labels set that shape, so they cannot be traced.
+        A row goes whole to its group, so list the survivors of each in rows of their own. The
+        groups are padded to the largest. The labels set that shape, so they cannot be traced.
         """
         if is_traced(labels):
             raise DataError("the labels set the size of arrays, so they must be static under jit")
-        labels = np.asarray(labels)
+        labels = np.ma.filled(np.ma.asarray(labels, object), np.nan)
         if self.time.ndim != 1 or labels.shape != self.time.shape:
             raise DataError(
                 f"split needs one dataset and a label for each row, but the shapes are "
                 f"{self.time.shape} and {labels.shape}"
             )
-        for row, label in enumerate(labels.tolist()):
-            if label is None or label != label:
-                raise RowError("the label is missing", (row,))
-        _, group, sizes = np.unique(labels, return_inverse=True, return_counts=True)
+        for row, label in enumerate(labels):
+            if not isinstance(label, str | int | float | np.generic) or label != label:
+                raise RowError("the label is missing, or is neither text nor a number", (row,))
+        if len({isinstance(label, str) for label in labels}) > 1:
+            raise DataError("the labels must be all text or all numbers")
+        _, group, sizes = np.unique(labels.tolist(), return_inverse=True, return_counts=True)
         rows = np.full((len(sizes), sizes.max()), len(labels))  # the row of padding
         rows[np.arange(sizes.max()) < sizes[:, None]] = np.argsort(group, kind="stable")
         groups = jax.tree.map(lambda column: column[rows], self.pad(len(labels) + 1))

@@ -1,5 +1,6 @@
 """Find a table's columns by their headers, and read their cells."""
 
+import math
 import re
 from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple
@@ -183,7 +184,9 @@ def _number(cell: str) -> float:
         raise ValueError("the cell is empty")
     if not _NUMBER.fullmatch(cell):
         raise ValueError(f"{cell[:30]!r} is not a number such as 1234.5")
-    return float(cell)
+    if math.isinf(value := float(cell)):
+        raise ValueError(f"{cell[:30]!r} is too large to be a finite number")
+    return value
 
 
 def _count(cell: str) -> float:

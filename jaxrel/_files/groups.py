@@ -8,7 +8,7 @@ import numpy as np
 from jaxrel._data.life_data import Censoring, LifeData
 from jaxrel._errors import DataError
 from jaxrel._files.columns import Columns, find_columns, plain
-from jaxrel._files.layouts import Reading, interpret
+from jaxrel._files.layouts import UNIT_HEADERS, Reading, interpret
 from jaxrel._files.table import Table
 
 _MOST_CELLS = 2**24  # once each group is padded to the largest
@@ -38,6 +38,8 @@ def interpret_groups(
 ) -> Groups:
     """Read units as `interpret` does, or totals. A group may have many rows of either."""
     if has_totals(table):
+        if censoring is not None:
+            raise DataError("totals do not say how a test ended, so leave out --censoring")
         return _totals(table, group, exposure)
     if exposure is not None:
         raise DataError("--exposure is for a file of totals, with a column named failures")
@@ -46,14 +48,23 @@ def interpret_groups(
     if len(names) * np.bincount(labels).max() > _MOST_CELLS:
         raise DataError("the groups are too many, and too unequal, to be padded to the largest")
     whole = jax.tree.map(lambda column: column[: len(labels)], data)
-    return Groups(names, whole.split(labels), columns, whole)
+    stacked = whole.split(labels)
+    if censoring is Censoring.FAILURE:  # the user's word that each group was a test of its own
+        stacked = stacked._replace(censoring=censoring)
+    for name, time in zip(names, np.max(stacked.time, axis=1), strict=True):
+        if time == 0:
+            raise DataError(f"no unit of the group {name!r} ran for any time; leave it out")
+    return Groups(names, stacked, columns, whole)
 
 
 def _totals(table: Table, group: str, exposure: str | None) -> Groups:
     if exposure is None and "exposure" not in map(plain, table.header):
         raise DataError("beside failures, name the column of total times with --exposure COLUMN")
     named = {"group": group, "exposure": exposure or "exposure"}
-    columns = find_columns(table, {"failures": {"failures"}}, (), "", named)
+    reason = "has no place among totals, which have a group, failures and an exposure"
+    columns = find_columns(table, {"failures": {"failures"}}, UNIT_HEADERS, reason, named)
+    if len(set(columns.places.values())) < 3:
+        raise DataError("the group, the failures and the exposure must be three different columns")
     names, labels = _labels(columns)
     failures, exposures = columns.counts("failures"), columns.numbers("exposure")
     for line, value in zip(table.lines, exposures, strict=True):

@@ -26,6 +26,7 @@ _HEADERS = SHARED_HEADERS | {
     "entry": {"entry"},
 }
 _REFUSED = BOUND_HEADERS | {"failures", "exposure"}
+UNIT_HEADERS = {name for role, names in _HEADERS.items() if role != "time" for name in names}
 
 
 class Reading(NamedTuple):
@@ -44,6 +45,9 @@ def interpret(
     none entered late, and otherwise `TIME`. `named` is as for `find_columns`.
     """
     reason = "suggests intervals, which the command does not read, or totals, which need --group"
+    for name in (named or {}).values():
+        if plain(name) in {"time", "status", "failed", "censored", "removed", "count", "entry"}:
+            raise DataError(f"the column {name!r} describes the lives, so it can have no other use")
     columns = find_columns(table, _HEADERS, _REFUSED, reason, named)
     _require_one_layout(columns)
     time, places = columns.numbers("time"), columns.places

@@ -53,7 +53,7 @@ def test_groups_of_units_share_a_weibull_shape(run):
     celsius, hours, failed = np.loadtxt(MOTORS.splitlines()[1:], delimiter=",").T
     shape = document["groups"]["common_shape"]
     alone = column(document, "scale", "mle", "group", "estimate", "guarantee")
-    assert alone[0] == ["150", None, "approximate"]
+    assert alone[0] == ["150", None, None]
     close(alone[1][1], (np.sum(hours[celsius == 170] ** shape) / 7) ** (1 / shape))
     assert column(document, "scale", "bayes", "estimate")[0][0] > hours[~(failed > 0)].max()
     assert "170     scale       alone" in run(MOTORS, "--group celsius")[1]
@@ -87,6 +87,12 @@ def test_the_motors_at_a_use_condition(run):
         ("t,lot\n5,a\n6,\n", "--group lot", "line 3: the group has no name"),
         ("t,lot\n5,b\n6,a\n-1,b\n", "--group lot", "line 4: negative time"),
         (MOTORS, "--covariate celsius --group celsius", "cannot go with --covariate"),
+        (PUMPS, "--group pump --exposure failures", "three different columns"),
+        ("lot,t,failures,removed\nA,10,1,3\n", "--group lot --exposure t", "no place among totals"),
+        ("t,status\n1,1\n2,0\n", "--group status", "describes the lives"),
+        ("t,lot\n5,b\n6,a\n0,b\n", "--group lot", "line 4: a failure at time 0"),
+        ("t,Temp (K)\n5,400\n6,420\n", "--covariate temp:arrhenius", "takes Celsius"),
+        ("t,v\n5,1\n6,1e999\n", "--covariate v", "line 3, column 'v': '1e999' is too large"),
         (MOTORS, "--covariate celsius:cubic", "a transform is one of"),
         (MOTORS, "--covariate celsius --use 1 --use 2", "one --use for each"),
         (MOTORS, "--use 130", "one --use for each"),

@@ -70,7 +70,7 @@ def test_what_ended_the_test(read, content, units, censoring):
         ('time\n"1,234"\n', "line 2, column 'time': '1,234' is not a number"),
         ("time,status\n1,1\n\n,0\n", "line 4, column 'time': the cell is empty"),
         ("time,status\nnan,1\n", "line 2.*not a number"),
-        ("time,status\n1,1\n1e999,1\n", "line 3: the time is missing or not finite"),
+        ("time,status\n1,1\n1e999,1\n", "line 3, column 'time': '1e999' is too large"),
         ("time,status\n1,2\n", "'2' is not a status"),
         ("time,censor\n1,1\n", "programs differ"),
         ("time,Status (1 = censored)\n1,1\n", "may change its meaning"),

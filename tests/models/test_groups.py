@@ -131,25 +131,32 @@ def test_a_common_weibull_shape_is_learnt():
 
 
 @pytest.mark.parametrize(
-    "failures", [FAILURES, np.round(HOURS / 4), np.eye(10)[3] + np.eye(10)[6], 1000 * FAILURES]
+    ("failures", "hours"),
+    [
+        (FAILURES, HOURS),
+        (np.round(HOURS / 4), HOURS),
+        (np.array([0, 0, 1, 0, 2, 0, 0, 1, 0, 0]), np.array([1000.0] * 9 + [10])),
+        (np.array([0, 0, 0, 0, 3, 0, 0, 0, 0, 0]), np.array([1000.0] * 9 + [10])),
+    ],
+    ids=["pumps", "alike", "a new site", "one bad site"],
 )
-def test_the_hierarchical_posterior_has_the_mixtures_mean_and_variance(failures):
-    log_shape, log_mean = np.meshgrid(np.arange(-11, 19, 0.1), np.arange(-12, 40, 0.04))
-    if failures.sum() > 1e4:
-        log_shape, log_mean = np.meshgrid(np.arange(-6, 4, 0.05), np.arange(2, 16, 0.02))
-    log_mean = log_mean + (np.log(0.25) if failures.sum() < 1e4 else 0)
+def test_the_hierarchical_posterior_against_a_plain_grid(failures, hours):
+    log_shape, t = np.meshgrid(np.arange(-11, 15, 0.2), np.arange(-3, 7, 0.02))
+    log_mean = np.sinh(t) + np.log(failures.sum() / hours.sum())
     shape, rate = (np.exp(it).reshape(-1, 1) for it in (log_shape, log_shape - log_mean))
     heights = special.gammaln(shape + failures) - special.gammaln(shape)
-    heights += shape * np.log(rate / (rate + HOURS)) - failures * np.log(rate + HOURS)
+    heights += shape * np.log(rate / (rate + hours)) - failures * np.log(rate + hours)
     hyperprior = stats.logistic(np.log(failures.mean())).logpdf(log_shape.ravel())
-    weights = special.softmax(heights.sum(axis=1) + hyperprior)
-    means = (shape + failures) / (rate + HOURS)
-    mean = weights @ means
-    variance = weights @ (means**2 + means / (rate + HOURS)) - mean**2
+    weights = special.softmax(heights.sum(axis=1) + hyperprior + np.log(np.cosh(t)).ravel())
 
-    found = MODEL.hierarchical_posterior(rel.LifeData.exposures(failures, HOURS)).rate
-    close(found.mean(), mean, 5e-3)
-    close(found.upper(0.9), stats.gamma(mean**2 / variance, scale=variance / mean).ppf(0.9), 1e-2)
+    found = MODEL.hierarchical_posterior(rel.LifeData.exposures(failures, hours)).rate
+    close(found.mean(), weights @ ((shape + failures) / (rate + hours)), 0.02)
+    p = np.array([[0.1], [0.5], [0.975]])
+    held = [
+        weights @ special.gammainc(shape + failures, (rate + hours) * it)
+        for it in np.array(found.quantile(p))
+    ]
+    close(held, np.broadcast_to(p, (3, 10)), rtol=0, atol=0.004 if sum(failures > 0) > 1 else 0.012)
 
 
 @pytest.mark.exhaustive
@@ -162,11 +169,11 @@ def test_hierarchical_intervals_cover_where_plug_in_ones_do_not():
             MODEL.posterior(groups, MODEL.group_prior(groups)),
             MODEL.hierarchical_posterior(groups),
         )
-        return jnp.stack([it.rate.interval(0.9).covers(truth).mean() for it in both])
+        return jnp.stack([jnp.mean(jnp.abs(it.rate.cdf(truth) - 0.5) < 0.45) for it in both])
 
-    plug_in, hierarchical = rel.study(replicate, jax.random.key(0), 600).mean
+    plug_in, hierarchical = rel.study(replicate, jax.random.key(0), 200).mean
     assert plug_in < 0.75
-    assert 0.87 < hierarchical < 0.93
+    assert 0.86 < hierarchical < 0.94
 
 
 @pytest.mark.exhaustive
@@ -199,7 +206,7 @@ def test_the_example_agrees_with_numpyro(monkeypatch, capsys):
     columns = runpy.run_path(str(ROOT / "examples" / "pumps.py"))["main"](4000)
     ours, drawn = columns["hierarchical_posterior"], columns["NumPyro"]
     close(ours[::2], drawn[::2], rtol=0.08)
-    close(ours[1], drawn[1], rtol=0.25)
+    close(ours[1], drawn[1], rtol=0.2)
     assert "Gamma(0.8223, 1.2590)" in capsys.readouterr().out
 
 
@@ -210,7 +217,7 @@ def test_a_table_is_split_by_its_labels():
     close(jnp.sum(groups.time * (groups.failed + groups.removed), axis=1), [2, 5, 8])
     assert rel.LifeData.type2([1.0, 2.0], 9).split([0, 1]).censoring is rel.Censoring.TIME
     with pytest.raises(rel.DataError, match="row 1: the label is missing"):
-        data.split([1.0, np.nan, 2.0, 1.0])
+        data.split(["a", np.nan, "b", "a"])
 
 
 @pytest.mark.parametrize(

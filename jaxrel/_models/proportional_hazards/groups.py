@@ -78,6 +78,10 @@ class GroupFit(Node):
         x, values, is_peak, is_edge = lax.map(search, (starts, jnp.array(_IS_POOLED)))
         # A search that ran off toward pooling has found nothing that pooling has not.
         margin = jnp.where(is_peak, 1, 100) * eps() ** 0.75 * (size + jnp.abs(values[-1]))
+        message = (
+            "rounding hides the spread of so many failures; use float64, by jaxrel.configure()"
+        )
+        verdict &= require(eps() ** 0.75 * size < 0.1, Status.NOT_CONVERGED, message)
         best = jnp.argmax(values - margin.at[-1].set(0))
         message = (
             "the marginal likelihood has no maximum: the failures may be too few, or a learnt "

@@ -1,8 +1,7 @@
 """Each group's posterior when the prior's own shape α and mean μ are integrated out.
 
 The hyperprior is flat in ln μ, and uniform in α/(α + m̄), the shrinkage of a group with the mean
-number of failures (after Christiansen and Morris 1997). The posterior of a rate is then a mixture
-of gammas, which is replaced by the one gamma with its mean and variance.
+number of failures (after Christiansen and Morris 1997). Its posterior is held on a grid.
 """
 
 import jax
@@ -15,14 +14,15 @@ from jaxrel._numerics.logarithm import log
 from jaxrel._numerics.peak import peak_rule
 from jaxrel._numerics.precision import log_max
 from jaxrel._numerics.roots import find_root
-from jaxrel._numerics.sums import weighted_sum
+from jaxrel._pytree import Bundle
 
 _LOG_SHAPES = (-12.0, 20.0)  # beyond these the hyperprior alone is followed
-_MEAN_NODES, _MEAN_REACH = 17, 2.25  # of t, where ln μ is 2·sinh(t) standard deviations out
+_SHARPEST = 30.0
+_MEAN_NODES, _MEAN_REACH = 25, 2.25  # of t, where ln μ is 2·sinh(t) standard deviations out
 
 
-def matched_gammas(evidence: Evidence) -> tuple[Array, Array]:
-    """The shape and rate for each group. One node in α is in memory at a time."""
+def weighted_priors(evidence: Evidence) -> Bundle:
+    """The shape, rate and log posterior weight of the prior at each node, with a row for each α."""
     pooled = lax.stop_gradient(evidence.log_pooled_rate)
     # In units of the pooled rate, so that ln μ is near 0.
     evidence = evidence._replace(exposure=evidence.exposure * jnp.exp(pooled))
@@ -36,37 +36,19 @@ def matched_gammas(evidence: Evidence) -> tuple[Array, Array]:
     log_shapes, widths = peak_rule(lambda s: lax.map(laplace, s), middle, least_width, follow=True)
 
     @jax.checkpoint
-    def across_means(log_shape: Array) -> tuple[Array, Array]:
+    def across_means(log_shape: Array) -> tuple[Array, Array, Array]:
         mode, spread = _mode_of_mean(frozen, log_shape)
         t = jnp.linspace(-_MEAN_REACH, _MEAN_REACH, _MEAN_NODES)
         log_means = mode + 2 * spread * jnp.sinh(t)
         heights = _log_posterior(evidence, middle, log_shape, log_means)
-        return log_means, heights + log(spread * jnp.cosh(t))
+        # A narrower prior would leave gaps between the nodes, and is lost in μ's own spread.
+        shape = jnp.minimum(_shape(log_shape), _SHARPEST * jnp.maximum(spread**-2, 1.0))
+        rates = shape * jnp.exp(-_bounded(log_means) - pooled)
+        return jnp.broadcast_to(shape, t.shape), rates, heights + log(spread * jnp.cosh(t))
 
-    log_means, heights = lax.map(across_means, log_shapes)
-    weights = jax.nn.softmax(heights + log(widths)[:, None], axis=(0, 1))
-
-    def given(log_shape: Array, log_means: Array) -> tuple[Array, Array]:
-        """The posterior means and variances, with the groups along the first axis."""
-        shape = _shape(log_shape)
-        rate = shape * jnp.exp(-_bounded(log_means)) + evidence.exposure[:, None]
-        means = (shape + evidence.failures[:, None]) / rate
-        return means, means / rate
-
-    # Moments about the likeliest node's means, so that the variance is no small difference.
-    likeliest = jnp.argmax(weights.sum(axis=1))
-    origin = given(log_shapes[likeliest], log_means[likeliest, _MEAN_NODES // 2, None])[0]
-
-    @jax.checkpoint
-    def add(totals: Array, node: tuple[Array, Array, Array]) -> tuple[Array, None]:
-        means, variances = given(*node[:2])
-        moments = jnp.stack([means - origin, (means - origin) ** 2 + variances])
-        return totals + weighted_sum(moments, node[2]), None
-
-    nothing = jnp.zeros((2, len(origin)))
-    shift, square = lax.scan(add, nothing, (log_shapes, log_means, weights))[0]
-    mean, variance = origin[:, 0] + shift, square - shift**2
-    return mean**2 / variance, mean / variance * jnp.exp(-pooled)
+    shapes, rates, heights = lax.map(across_means, log_shapes)
+    log_weights = jax.nn.log_softmax(heights + log(widths)[:, None], axis=(0, 1))
+    return Bundle((shapes, rates, log_weights), log_weights.max())
 
 
 def _shape(log_shape: Array) -> Array:

@@ -26,7 +26,8 @@ from jaxrel._models.proportional_hazards import hypotheses
 from jaxrel._models.proportional_hazards.distribution import Estimate, ScaledHazard
 from jaxrel._models.proportional_hazards.evidence import Evidence, require_groups
 from jaxrel._models.proportional_hazards.groups import GroupFit, GroupPrior
-from jaxrel._models.proportional_hazards.hierarchy import matched_gammas
+from jaxrel._models.proportional_hazards.hierarchy import weighted_priors
+from jaxrel._models.proportional_hazards.mixture import LogRate
 from jaxrel._models.proportional_hazards.priors import (
     FittedPrior,
     joint_prior,
@@ -35,6 +36,7 @@ from jaxrel._models.proportional_hazards.priors import (
 from jaxrel._models.proportional_hazards.results import (
     Confidence,
     GroupPosterior,
+    HierarchicalPosterior,
     Posterior,
     Unbiased,
 )
@@ -124,7 +126,7 @@ class ProportionalHazards(Node):
         names = (learn,) if isinstance(learn, str) else tuple(learn)
         return GroupFit(self.baseline, names).run(groups)
 
-    def hierarchical_posterior(self, groups: LifeData) -> Posterior:
+    def hierarchical_posterior(self, groups: LifeData) -> HierarchicalPosterior:
         """Each group's posterior, allowing for the error in the prior that they share.
 
         It is wider than the one under `group_prior`, and never a point. The baseline is as given.
@@ -244,14 +246,14 @@ class ProportionalHazards(Node):
         return answer(verdict.mark(evidence.under(prior)), evidence.exposure)
 
     @checked
-    def _hierarchical_posterior(self, groups: LifeData) -> Posterior:
+    def _hierarchical_posterior(self, groups: LifeData) -> HierarchicalPosterior:
         evidence = Evidence.of(self.baseline, groups)
         verdict = evidence.require_information()
-        shape, rate = matched_gammas(evidence._replace(exposure=verdict.mark(evidence.exposure)))
+        priors = weighted_priors(evidence._replace(exposure=verdict.mark(evidence.exposure)))
         message = "a group with no exposure has no posterior here; use group_prior"
         verdict &= require(evidence.exposure > 0, Status.NO_ESTIMATE, message)
-        gamma = (answer(verdict.mark(value), evidence.exposure) for value in (shape, rate))
-        result = Posterior(self.baseline, verdict.status, *groups._survivors, *gamma)
+        log_rate = LogRate(evidence.failures, verdict.mark(evidence.exposure), priors)
+        result = HierarchicalPosterior(self.baseline, verdict.status, log_rate)
         return for_each(result, verdict.status.shape)
 
     def _require_prior(self, prior: GammaPrior, datasets: tuple[int, ...]) -> Verdict:

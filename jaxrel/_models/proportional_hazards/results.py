@@ -13,6 +13,7 @@ from jaxrel._inference.point import OrPoint
 from jaxrel._inference.prediction import rank, require_survivors, wait_for
 from jaxrel._models.proportional_hazards import quantities
 from jaxrel._models.proportional_hazards.marginal import OfRate, RateLimits, Subject
+from jaxrel._models.proportional_hazards.mixture import LogRate
 from jaxrel._models.proportional_hazards.prediction import (
     FleetFailures,
     FutureFailure,
@@ -185,3 +186,12 @@ class GroupPosterior(Posterior):
         return OrPoint(
             marginal, subject.quantity.value(log(self._shape / self._rate)), self._pooled
         )
+
+
+class HierarchicalPosterior(_Questions[Marginal]):
+    """Each group's posterior, averaged over that of the prior which they share."""
+
+    _log_rate: LogRate
+
+    def _answer(self, quantity: quantities.Quantity) -> Marginal:
+        return for_each(self._log_rate.marginal(quantity), self.status.shape)
