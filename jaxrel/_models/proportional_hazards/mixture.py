@@ -1,6 +1,7 @@
 """The law of a quantity when the rate's prior is itself a mixture of gammas."""
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +11,7 @@ from jax.scipy.special import logsumexp
 from jaxrel._inference.mapped import Mapped
 from jaxrel._inference.marginal import Marginal
 from jaxrel._inference.variables import LogGamma, Reflected, Variable
-from jaxrel._models.proportional_hazards.quantities import Quantity
+from jaxrel._models.proportional_hazards.quantities import Proportional, Quantity
 from jaxrel._numerics.logarithm import log
 from jaxrel._numerics.precision import log_max
 from jaxrel._pytree import Bundle, batch_shape
@@ -70,12 +71,16 @@ class _OfMixture(Mapped):
         return self._quantity.direction * self._quantity.log_rate_at(value)
 
     def _mean(self) -> Array:
-        def log_mean(shape: Array, rate: Array) -> Array:
-            return self._quantity.log_power_mean(shape, rate, jnp.ones(()))  # type: ignore[return-value]
+        quantity = self._quantity
+
+        def log_mean(shape: Array, rate: Array) -> Any:
+            if isinstance(quantity, Proportional):  # the same, with no gamma function
+                return log(quantity.coefficient * shape / rate)
+            return quantity.log_power_mean(shape, rate, jnp.ones(()))
 
         if jax.eval_shape(log_mean, jnp.ones(()), jnp.ones(())) is None:
             return super()._mean()
-        return jnp.exp(self._log_rate.log_average(log_mean, self._quantity))
+        return jnp.exp(self._log_rate.log_average(log_mean, quantity))
 
 
 def _offset(x: Array, shape: Array, rate: Array) -> Array:
