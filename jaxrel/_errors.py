@@ -58,6 +58,11 @@ class RowError(DataError):
         return f"{prefix}row {row}: {self.cause}"
 
 
+def cause_of(error: Exception) -> str:
+    """Its message up to the semicolon, after which comes advice for a programmer."""
+    return str(error).partition(";")[0]
+
+
 class Verdict(NamedTuple):
     """Where some conditions hold, and elsewhere the cause of the first that fails."""
 
@@ -107,6 +112,11 @@ def require_rows(ok: Array, message: str, **details: ArrayLike) -> Verdict:
     if failure := _note(ok, message, details):
         raise RowError(*failure)
     return require_valid(ok, message)
+
+
+def require_every_row(ok: Array, message: str, **details: ArrayLike) -> Verdict:
+    """`require_rows`, with one verdict for each dataset."""
+    return require_valid(require_rows(ok, message, **details).ok.all(axis=-1), "a row is invalid")
 
 
 def require_defined(*inputs: Any) -> Verdict:

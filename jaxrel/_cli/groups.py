@@ -16,9 +16,10 @@ from jaxrel import (
     ProportionalHazards,
     Weibull,
 )
-from jaxrel._cli import options
+from jaxrel._cli import options, output
 from jaxrel._cli.analysis import Analysis, Request, questions
 from jaxrel._cli.rows import Question, Row, ends_of
+from jaxrel._errors import cause_of
 from jaxrel._files.groups import Groups
 
 
@@ -40,7 +41,7 @@ def analyze(found: Groups, request: Request) -> Analysis:
         prior = ProportionalHazards(baseline).group_prior(groups, ["shape"] * learns_shape)
     except NoEstimateError as error:
         advice = "give --known shape=VALUE" if learns_shape else "leave out --group"
-        raise NoEstimateError(f"{str(error).partition(';')[0]}; {advice}") from None
+        raise NoEstimateError(f"{cause_of(error)}; {advice}") from None
     model = ProportionalHazards(prior.baseline)
     asked = [
         it for it in questions(family, request) if not (learns_shape and it.quantity == "rate")
@@ -113,7 +114,7 @@ def _describe(
     analysis.fields["groups"] = {
         "failures": dict(zip(found.names, failures, strict=True)),
         "pooled": bool(prior.pooled),
-        "prior_shape": "inf" if prior.pooled else float(prior.shape),
+        "prior_shape": output.strict(float(prior.shape)),
         "common_shape": shape,
         "loss": request.loss,
         "hpd": request.wanted.hpd,

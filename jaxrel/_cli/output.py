@@ -26,7 +26,7 @@ def print_json(fields: dict[str, Any], findings: Findings) -> None:
             "quantity": row.question.quantity,
             "argument": row.question.argument,
             "method": row.method,
-            **{name: _strict(getattr(row, name)) for name in ("estimate", "lower", "upper")},
+            **{name: strict(getattr(row, name)) for name in ("estimate", "lower", "upper")},
             "guarantee": row.guarantee,
         }
         for row in findings.rows
@@ -105,6 +105,13 @@ def limits_line(wanted: Wanted) -> str:
     return f"{100 * wanted.level:.10g}%, {sided}"
 
 
+def strict(value: Any) -> Any:
+    """A value as strict JSON holds it: an infinity is a string, and a NaN null."""
+    if not isinstance(value, float) or math.isfinite(value):
+        return value
+    return None if math.isnan(value) else str(value)
+
+
 def printable(text: str) -> str:
     """Text from a file, with nothing in it that a terminal would act on."""
     return "".join(char if char.isprintable() else " " for char in text)
@@ -123,7 +130,3 @@ def number(value: float | None) -> str:
 
 def _headers(columns: Columns) -> dict[str, str]:
     return {_ROLES.get(role, role): name for role, name in columns.used.items()}
-
-
-def _strict(value: float | None) -> Any:
-    return str(value) if value is not None and math.isinf(value) else value

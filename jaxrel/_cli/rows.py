@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
 from jaxrel import Limits, Marginal, NoEstimateError
+from jaxrel._errors import cause_of
 
 T = TypeVar("T")
 
@@ -71,8 +72,7 @@ class Findings:
         try:
             return compute(*args)
         except NoEstimateError as error:
-            # What follows the semicolon is advice for a programmer.
-            note = note.format(cause=str(error).partition(";")[0])
+            note = note.format(cause=cause_of(error))
             if not any(earlier.startswith(note) for earlier in self.notes):
                 self.notes.append(note)
             return None

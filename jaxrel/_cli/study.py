@@ -2,13 +2,13 @@
 
 import enum
 import json
-import math
-from typing import Annotated, Any
+from typing import Annotated
 
 import jax
 import typer
 
 from jaxrel import DataError, __version__, configure, risk_table
+from jaxrel._cli.output import strict
 from jaxrel._cli.plan import read_plan
 from jaxrel._simulation.tabulation import RiskTable
 
@@ -64,11 +64,6 @@ def study(
 
 
 def _json(table: RiskTable, seed: int) -> str:
-    def strict(value: Any) -> Any:
-        if not isinstance(value, float) or math.isfinite(value):
-            return value
-        return None if math.isnan(value) else str(value)
-
     document = {
         "version": __version__,
         "seed": seed,

@@ -5,7 +5,7 @@ from jax import Array, lax
 from jax.scipy.linalg import solve_triangular
 
 from jaxrel._data.life_data import LifeData
-from jaxrel._errors import DataError, Verdict, require_rows, require_valid
+from jaxrel._errors import DataError, Verdict, require_every_row, require_valid
 from jaxrel._numerics.lanes import each_lane
 from jaxrel._numerics.precision import eps
 from jaxrel._numerics.sums import weighted_sum
@@ -52,8 +52,7 @@ def checked_basis(table: Array, data: LifeData) -> tuple[Basis, Verdict]:
     occupied = data._occupied
     is_finite = jnp.isfinite(table) | ~occupied[..., None]
     message = "covariate {column} is missing or not finite"
-    valid = require_rows(is_finite.all(axis=-1), message, column=jnp.argmin(is_finite, axis=-1)).ok
-    verdict = require_valid(valid.all(axis=-1), "a row is invalid")
+    verdict = require_every_row(is_finite.all(axis=-1), message, column=jnp.argmin(is_finite, -1))
 
     rows = Bundle((lax.stop_gradient(table), occupied), data._failures)
     basis, varies, is_new = each_lane(lambda it: _orthogonalise(*it.contents), rows)

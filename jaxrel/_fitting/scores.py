@@ -14,9 +14,8 @@ from jaxrel._errors import (
     checked,
     require,
     require_defined,
-    require_rows,
+    require_every_row,
     require_type,
-    require_valid,
 )
 from jaxrel._fitting.risk_sets import (
     accumulated,
@@ -84,7 +83,7 @@ def _concordance(predicted: Numbers, data: LifeData) -> Array:
     verdict = require_observed(data, "concordance")
     verdict &= require_exact_times(data, "judge the model by log_likelihood")
     predicted = jnp.where(data._occupied, predicted, 0.0)
-    verdict &= _require_every_row(~jnp.isnan(predicted), "the prediction is missing")
+    verdict &= require_every_row(~jnp.isnan(predicted), "the prediction is missing")
 
     # A unit is at risk of outliving the failures before its exit, less those before its entry.
     changes = [(data.time, data.failed), (data.time, data.removed)]
@@ -158,7 +157,7 @@ def _brier_score(
     verdict = require_defined(t) & _require_from_birth(data) & _require_from_birth(censoring)
     reliability = _reliability(predicted, data, t[..., None])
     message = "the predicted reliability must be from 0 to 1, not {value}"
-    verdict &= _require_every_row(FRACTION.contains(reliability), message, value=reliability)
+    verdict &= require_every_row(FRACTION.contains(reliability), message, value=reliability)
 
     at_t, at_time = _log_chances_of_staying(*lax.stop_gradient((censoring, data, t)))
     verdict &= require(
@@ -205,11 +204,7 @@ def _require_from_birth(data: LifeData) -> Verdict:
     verdict = require_observed(data, "brier_score")
     verdict &= require_exact_times(data, "judge the model by log_likelihood")
     message = "a late entry, for which the weights do not allow; judge the model by log_likelihood"
-    return verdict & _require_every_row(~data._occupied | (entry_ages(data) == -jnp.inf), message)
-
-
-def _require_every_row(ok: Array, message: str, **details: Array) -> Verdict:
-    return require_valid(require_rows(ok, message, **details).ok.all(axis=-1), "a row is invalid")
+    return verdict & require_every_row(~data._occupied | (entry_ages(data) == -jnp.inf), message)
 
 
 def _require_same_rows(shape: tuple[int, ...], data: LifeData) -> None:

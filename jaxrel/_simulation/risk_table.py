@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxrel._errors import DataError, NoEstimateError, require_type
+from jaxrel._errors import DataError, NoEstimateError, cause_of, require_type
 from jaxrel._inference.limits import Interval
 from jaxrel._numerics.draws import is_key
 from jaxrel._parameters import positive_integer
@@ -225,8 +225,8 @@ def _blaming(subject: str) -> Iterator[None]:
     except DataError as error:
         raise DataError(f"{subject}: {error}") from error
     except NoEstimateError as error:
-        # What follows the semicolon is advice on one analysis, which is no use under a table.
-        raise NoEstimateError(f"{subject}: {str(error).partition(';')[0]}") from error
+        # Advice on one analysis is no use under a table.
+        raise NoEstimateError(f"{subject}: {cause_of(error)}") from error
     except Exception as error:
         error.add_note(f"This came from the risk table's {subject}.")
         raise

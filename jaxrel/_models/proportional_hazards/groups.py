@@ -91,17 +91,17 @@ class GroupFit(Node):
         message = "the search for the prior did not converge; start the baseline nearer the data"
         verdict &= require(is_peak[best], Status.NOT_CONVERGED, message)
 
-        pooled = jnp.array(_IS_POOLED)[best]
+        pooled = jnp.array(_IS_POOLED)[best] & verdict.ok
         x = as_maximum(lambda x: _objective(x, self._evidence_at(x[2:], data), pooled), x[best])
         x = verdict.mark(x, evidence.exposure.sum())
         evidence = self._evidence_at(x[2:], data)
         log_mean = evidence.log_pooled_rate + x[1]
-        shape = jnp.where(pooled & verdict.ok, jnp.inf, jnp.exp(x[0]))
+        shape = jnp.where(pooled, jnp.inf, jnp.exp(x[0]))
         return GroupPrior._unchecked(
             shape=shape,
-            rate=jnp.where(pooled & verdict.ok, jnp.inf, jnp.exp(x[0] - log_mean)),
+            rate=jnp.where(pooled, jnp.inf, jnp.exp(x[0] - log_mean)),
             status=verdict.status,
-            pooled=pooled & verdict.ok,
+            pooled=pooled,
             baseline=self._baseline_at(x[2:], groups),
             log_marginal_likelihood=evidence.log_marginal(shape, log_mean).sum(),
             _mean=jnp.exp(log_mean),

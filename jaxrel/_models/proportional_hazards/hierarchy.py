@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxrel._inference.variables import Logistic
 from jaxrel._models.proportional_hazards.evidence import Evidence
-from jaxrel._numerics.elementary import softplus
 from jaxrel._numerics.logarithm import log
 from jaxrel._numerics.peak import peak_rule
 from jaxrel._numerics.precision import log_max
@@ -63,7 +63,7 @@ def _log_posterior(evidence: Evidence, middle: Array, log_shape: Array, log_mean
     """Of ln α and ln μ, but for a constant."""
     shape = _shape(log_shape)
     by_mean = evidence.of_mean(shape, _bounded(log_means)[:, None]).sum(axis=-1)
-    hyperprior = -softplus(log_shape - middle) - softplus(middle - log_shape)
+    hyperprior = Logistic().log_density(log_shape - middle)
     return hyperprior + evidence.of_shape(shape).sum() + by_mean
 
 
