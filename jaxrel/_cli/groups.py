@@ -20,7 +20,7 @@ from jaxrel._cli import options, output
 from jaxrel._cli.analysis import Analysis, Request, questions
 from jaxrel._cli.rows import Question, Row, ends_of
 from jaxrel._errors import cause_of
-from jaxrel._files.groups import Groups
+from jaxrel._files.reading import Groups
 
 
 def analyze(found: Groups, request: Request) -> Analysis:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import jax
 
 from jaxrel import FailureHistory, NoEstimateError, PowerLawGrowth
-from jaxrel._cli import output
+from jaxrel._cli import output, source
 from jaxrel._cli.rows import Findings, Question, Wanted
 from jaxrel._data.failure_history import Stopping
 from jaxrel._files.histories import Log
@@ -62,9 +62,9 @@ def analyze(log: Log, times: list[float], wanted: Wanted, seed: int) -> Growth:
     return growth
 
 
-def print_json(source: str, log: Log, growth: Growth) -> None:
+def print_json(file: str, log: Log, growth: Growth) -> None:
     """For a program."""
-    data = output.source_fields(source, log.columns) | {
+    data = source.fields(file, log) | {
         "systems": log.systems,
         "failures": int(log.history.failures),
         "end": float(log.history.end),
@@ -73,11 +73,10 @@ def print_json(source: str, log: Log, growth: Growth) -> None:
     output.print_json({"data": data, "tests": [it._asdict() for it in growth.checks]}, growth)
 
 
-def print_text(source: str, log: Log, growth: Growth) -> None:
+def print_text(file: str, log: Log, growth: Growth) -> None:
     """For a person."""
     systems = "one system" if log.systems == 1 else f"{log.systems} systems"
-    lines = {
-        "Read": output.source_line(source, log.columns),
+    lines = source.lines(file, log) | {
         "Failures": f"{int(log.history.failures)}, in {systems}",
         "Test": _STOPPING[log.stopping].format(end=float(log.history.end)),
         "Model": "a system expects rate t^shape failures by t; a shape below 1 is growth",

@@ -1,22 +1,26 @@
 """The command's arguments, and its one way to fail."""
 
-import contextlib
-import enum
+import dataclasses
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Annotated
 
 import typer
 
 from jaxrel import Censoring, DataError, NoEstimateError, __version__, configure
-from jaxrel._cli import analysis, groups, growth, options, output, regression, study, summary
+from jaxrel._cli import (
+    analysis,
+    groups,
+    growth,
+    options,
+    output,
+    regression,
+    source,
+    study,
+    summary,
+)
 from jaxrel._cli.rows import Sided, Wanted
-from jaxrel._errors import RowError
-from jaxrel._files.columns import on_line
-from jaxrel._files.groups import has_totals, interpret_groups
-from jaxrel._files.histories import interpret_log
-from jaxrel._files.layouts import interpret
-from jaxrel._files.table import read_table
+from jaxrel._files.options import ReadOptions
 
 BAD_INPUT = 2
 
@@ -25,21 +29,6 @@ app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions
 Level = Annotated[float, typer.Option(metavar="L", help="The level of the limits.")]
 Sides = Annotated[Sided, typer.Option(help="Which limits.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")]
-
-
-class Ended(enum.StrEnum):
-    """What ended the test."""
-
-    FAILURE = "failure"
-    TIME = "time"
-
-
-@contextlib.contextmanager
-def _in_file(file: str) -> Iterator[None]:
-    try:
-        yield
-    except DataError as error:
-        raise DataError(f"{file}: {error}") from None
 
 
 def _print_version(wanted: bool) -> None:
@@ -58,13 +47,10 @@ def _group(
 
 
 @app.command()
+@source.with_life_flags
 def analyze(
-    file: Annotated[
-        str,
-        typer.Argument(
-            metavar="FILE", help="A CSV of times with removals or a status; - for standard input."
-        ),
-    ],
+    file: source.File,
+    file_options: ReadOptions,
     model: Annotated[
         str | None,
         typer.Option(metavar="NAME", help=f"{', '.join(options.MODELS)}. The default is weibull."),
@@ -85,9 +71,6 @@ def analyze(
     ] = None,
     level: Level = 0.95,
     sided: Sides = Sided.TWO,
-    censoring: Annotated[
-        Ended | None, typer.Option(help="What ended the test, if not what the file suggests.")
-    ] = None,
     prior: Annotated[
         str | None,
         typer.Option(
@@ -110,13 +93,6 @@ def analyze(
             help="Bayes rows with a two-parameter exponential's location 0 or more.",
         ),
     ] = False,
-    group: Annotated[
-        str | None,
-        typer.Option(metavar="COLUMN", help="Answer for each group, alone and shrunk to the rest."),
-    ] = None,
-    exposure: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="Each group's total time, beside failures.")
-    ] = None,
     covariate: Annotated[
         list[str] | None,
         typer.Option(
@@ -139,13 +115,15 @@ def analyze(
     if hpd and sided is not Sided.TWO:
         raise DataError("--hpd gives two-sided intervals, so it cannot go with --sided " + sided)
     model, covariates = model and model.casefold(), regression.parse(covariate or [], use or [])
+    group, exposure = file_options.group, file_options.exposure
     given = {"--group": group, "--covariate": covariate, "--exposure": exposure}
     options.require_compatible(given | {"--prior": prior, "--loss": loss, "--hpd": hpd})
     if nonnegative and model != options.THRESHOLD_MODEL:
         raise DataError(f"--nonnegative is only for --model {options.THRESHOLD_MODEL}")
-    with _in_file(file):
-        table = read_table(file)
-    model = model or ("exponential" if group and has_totals(table) else "weibull")
+    configure(devices=1)
+    columns = tuple(it.column for it in covariates)
+    reading = source.read_lives(file, dataclasses.replace(file_options, covariates=columns))
+    model = model or ("exponential" if reading.data.censoring is Censoring.EXPOSURE else "weibull")
     request = analysis.Request(
         model=model,
         known=options.parse_known(model, known or []),
@@ -158,20 +136,14 @@ def analyze(
     )
     options.require_times("--at", request.times, request.family)
 
-    configure(devices=1)
-    ended = Censoring[censoring.name] if censoring else None
-    with _in_file(file):
-        found = interpret_groups(table, group, exposure, ended) if group else None
-        reading = found.reading if found else interpret(table, ended, regression.roles(covariates))
-    try:
-        if found:
-            result = groups.analyze(found, request)
+    with source.naming_lines(file, reading):
+        if reading.groups:
+            result = groups.analyze(reading.groups, request)
         elif covariates:
             result = regression.analyze(reading, request, covariates)
         else:
             result = analysis.analyze(reading.data, request)
-    except RowError as error:
-        raise DataError(f"{file}: {on_line(error, table.lines)}") from None
+    result.notes[:0] = reading.doubts
     if as_json:
         output.print_json(summary.fields(file, reading, request, result), result)
     else:
@@ -179,14 +151,10 @@ def analyze(
 
 
 @app.command("growth")
+@source.with_log_flags
 def analyze_growth(
-    file: Annotated[
-        str,
-        typer.Argument(
-            metavar="FILE",
-            help="A CSV of cumulative failure times or counts; - for standard input.",
-        ),
-    ],
+    file: source.File,
+    file_options: ReadOptions,
     end: Annotated[
         float | None,
         typer.Option(metavar="T", help="When the test ended, if not at the last failure."),
@@ -210,8 +178,7 @@ def analyze_growth(
     options.require_positive("--at", at or [])
     options.require_positive("--end", [] if end is None else [end])
     configure(devices=1)
-    with _in_file(file):
-        log = interpret_log(read_table(file), end)
+    log = source.read_log(file, file_options, end)
     result = growth.analyze(log, at or [], Wanted(level, sided), seed)
     (growth.print_json if as_json else growth.print_text)(file, log, result)
 

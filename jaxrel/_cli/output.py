@@ -11,9 +11,7 @@ from rich.table import Table
 
 from jaxrel import __version__
 from jaxrel._cli.rows import Findings, Sided, Wanted
-from jaxrel._files.columns import Columns
 
-_ROLES = {"failed": "status", "censored": "status", "censor": "status", "removed": "removals"}
 _METHODS = {"mle": "MLE", "umvue": "unbiased", "bayes": "Bayes"}
 _GROUP_METHODS = {"mle": "alone", "bayes": "shrunk"}
 
@@ -78,27 +76,6 @@ def table(labels: Sequence[str], figures: Sequence[str], remark: str) -> Table:
     return empty
 
 
-def source_fields(source: str, columns: Columns) -> dict[str, Any]:
-    """How the file was read, for JSON."""
-    return {
-        "source": source,
-        "columns": _headers(columns),
-        "ignored_columns": columns.ignored,
-        "failure_codes": columns.failure_codes,
-    }
-
-
-def source_line(source: str, columns: Columns) -> str:
-    """How the file was read, for a person."""
-    codes = f" ({' or '.join(columns.failure_codes)} means failed)"
-    used = (
-        f"{role} from {name!r}{codes if role == 'status' and columns.failure_codes else ''}"
-        for role, name in _headers(columns).items()
-    )
-    ignored = f"; ignored {', '.join(map(repr, columns.ignored))}" if columns.ignored else ""
-    return f"{source}: {', '.join(used)}{ignored}"
-
-
 def limits_line(wanted: Wanted) -> str:
     """The level and the sides."""
     sided = "two-sided" if wanted.sided is Sided.TWO else f"one-sided, {wanted.sided.value}"
@@ -126,7 +103,3 @@ def number(value: float | None) -> str:
     if 1e3 <= abs(value) < 1e7:
         return f"{value:.0f}"
     return "0" if value == 0 else f"{value:#.4g}".removesuffix(".")
-
-
-def _headers(columns: Columns) -> dict[str, str]:
-    return {_ROLES.get(role, role): name for role, name in columns.used.items()}

@@ -11,7 +11,7 @@ from jaxrel._cli import options
 from jaxrel._cli.analysis import Analysis, Request, questions
 from jaxrel._cli.rows import Question
 from jaxrel._errors import RowError
-from jaxrel._files.layouts import Reading
+from jaxrel._files.reading import Reading
 
 _TRANSFORMS: dict[str, Callable[[Any], Any]] = {
     "linear": np.asarray,
@@ -53,23 +53,17 @@ def parse(texts: list[str], uses: list[float]) -> list[Covariate]:
     return covariates
 
 
-def roles(covariates: list[Covariate]) -> dict[str, str]:
-    """The column for each, as the reader wants them."""
-    return {f"covariate {index + 1}": it.column for index, it in enumerate(covariates)}
-
-
 def analyze(reading: Reading, request: Request, covariates: list[Covariate]) -> Analysis:
     """The coefficients and, with a use condition, the usual questions there."""
     family, analysis = request.family, Analysis(request.wanted)
     if not isinstance(family, options.FreeFamily) or request.model == options.THRESHOLD_MODEL:
         raise DataError("--covariate needs a location-scale model with both parameters unknown")
-    for role, it in zip(roles(covariates), covariates, strict=True):
-        header = reading.columns.used[role]
+    for (header, _), it in zip(reading.covariates, covariates, strict=True):
         if it.transform == "arrhenius" and _OTHER_SCALE.search(header):
             raise DataError(
                 f"arrhenius takes Celsius, which {header!r} seems not to be; convert it"
             )
-    columns = map(reading.columns.numbers, roles(covariates))
+    columns = (it.values for it in reading.covariates)
     matrix = np.column_stack([*map(Covariate.entered, covariates, columns)])
     padding = (0, len(reading.data.time) - len(matrix)), (0, 0)
     try:

@@ -2,19 +2,13 @@
 
 from typing import Any
 
-from jaxrel import Censoring, GammaPrior
-from jaxrel._cli import options, output
+from jaxrel import GammaPrior
+from jaxrel._cli import options, output, source
 from jaxrel._cli.analysis import Analysis, Request
-from jaxrel._files.layouts import Reading
-
-_CENSORING = {
-    Censoring.FAILURE: "ended by failures, not by the clock (see --censoring)",
-    Censoring.TIME: "ended by the clock, or by chance",
-    Censoring.EXPOSURE: "totals of failures and exposure",
-}
+from jaxrel._files.reading import Reading
 
 
-def fields(source: str, reading: Reading, request: Request, analysis: Analysis) -> dict[str, Any]:
+def fields(file: str, reading: Reading, request: Request, analysis: Analysis) -> dict[str, Any]:
     """For JSON."""
     bayes = None
     if analysis.prior is not None:
@@ -25,9 +19,8 @@ def fields(source: str, reading: Reading, request: Request, analysis: Analysis) 
             "loss": request.loss,
             "hpd": request.wanted.hpd,
         }
-    data = output.source_fields(source, reading.columns) | _counts(reading)
     return {
-        "data": data | {"censoring": reading.data.censoring.name.lower()},
+        "data": source.fields(file, reading),
         "model": {
             "name": request.model,
             "known": request.known,
@@ -38,13 +31,10 @@ def fields(source: str, reading: Reading, request: Request, analysis: Analysis) 
     }
 
 
-def lines(source: str, reading: Reading, request: Request, analysis: Analysis) -> dict[str, str]:
+def lines(file: str, reading: Reading, request: Request, analysis: Analysis) -> dict[str, str]:
     """For a person."""
     known = "".join(f", {name} = {value:g}" for name, value in request.known.items())
-    said = {
-        "Read": output.source_line(source, reading.columns),
-        "Units": "{units}: {failures} failed, {suspensions} suspended".format(**_counts(reading)),
-        "Test": _CENSORING[reading.data.censoring],
+    said = source.lines(file, reading) | {
         "Model": f"{request.model}{known}: R(t) = {request.family.reliability}",
         "Limits": output.limits_line(request.wanted),
     }
@@ -52,8 +42,6 @@ def lines(source: str, reading: Reading, request: Request, analysis: Analysis) -
         bound = ", location 0 or more" if request.nonnegative else ""
         intervals = ", HPD intervals" if request.wanted.hpd else ""
         said["Bayes"] = f"{_prior(request, analysis.prior)}{bound}, {request.loss} loss{intervals}"
-    if reading.data.censoring is Censoring.EXPOSURE:
-        del said["Units"]
     return said | analysis.lines
 
 
@@ -64,10 +52,3 @@ def _prior(request: Request, prior: GammaPrior) -> str:
     subject = family.prior_on if isinstance(family, options.FreeFamily) else "the rate"
     origin = " estimated from these data" if request.prior in options.EMPIRICAL_PRIORS else ""
     return f"gamma({shape:.5g}, {rate:.5g}) prior on {subject}{origin}"
-
-
-def _counts(reading: Reading) -> dict[str, int | None]:
-    units, failures = int(reading.data.units.sum()), int(reading.data.failures.sum())
-    if reading.data.censoring is Censoring.EXPOSURE:
-        return {"units": None, "failures": failures, "suspensions": None}
-    return {"units": units, "failures": failures, "suspensions": units - failures}

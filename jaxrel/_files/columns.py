@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrel._errors import DataError, RowError
+from jaxrel._files.reading import Account
 from jaxrel._files.table import Table
 
 SHARED_HEADERS = {
@@ -59,6 +60,20 @@ class Columns(NamedTuple):
         if (role := self.status) is None or "removed" in self.places:
             return []
         return sorted(cell for cell in set(self.cells(role)) if _has_failed(cell, role))
+
+    @property
+    def account(self) -> Account:
+        """For the summary of the file."""
+        roles = dict.fromkeys(_STATUS_ROLES, "status") | {"removed": "removals"}
+        used = {roles.get(role, role): name for role, name in self.used.items()}
+        codes, lines = self.failure_codes, self.table.lines
+        return Account(columns=used, ignored=self.ignored, failure_codes=codes, lines=lines)
+
+    @property
+    def time_unit(self) -> str | None:
+        """If the header of the times is one."""
+        name = plain(self.used.get("time", ""))
+        return name if name in {"hours", "minutes", "days", "cycles"} else None
 
     def cells(self, role: str) -> list[str]:
         """A column as text."""

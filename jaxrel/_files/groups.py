@@ -1,31 +1,16 @@
 """Turn a table with a column of labels into stacked groups."""
 
-from typing import NamedTuple
-
 import jax
 import numpy as np
 
 from jaxrel._data.life_data import Censoring, LifeData
 from jaxrel._errors import DataError
 from jaxrel._files.columns import Columns, find_columns, plain
-from jaxrel._files.layouts import UNIT_HEADERS, Reading, interpret
+from jaxrel._files.layouts import UNIT_HEADERS, interpret
+from jaxrel._files.reading import Groups, Reading
 from jaxrel._files.table import Table
 
 _MOST_CELLS = 2**24  # once each group is padded to the largest
-
-
-class Groups(NamedTuple):
-    """The groups, in the order in which the file first names them."""
-
-    names: list[str]
-    stacked: LifeData
-    columns: Columns
-    whole: LifeData | None  # the rows as one dataset, unless they are totals
-
-    @property
-    def reading(self) -> Reading:
-        """For the summary of the file."""
-        return Reading(self.stacked, self.columns)
 
 
 def has_totals(table: Table) -> bool:
@@ -35,7 +20,7 @@ def has_totals(table: Table) -> bool:
 
 def interpret_groups(
     table: Table, group: str, exposure: str | None = None, censoring: Censoring | None = None
-) -> Groups:
+) -> Reading:
     """Read units as `interpret` does, or totals. A group may have many rows of either."""
     if has_totals(table):
         if censoring is not None:
@@ -54,10 +39,10 @@ def interpret_groups(
     for name, time in zip(names, np.max(stacked.time, axis=1), strict=True):
         if time == 0:
             raise DataError(f"no unit of the group {name!r} ran for any time; leave it out")
-    return Groups(names, stacked, columns, whole)
+    return _reading(Groups(names, stacked, whole), columns)
 
 
-def _totals(table: Table, group: str, exposure: str | None) -> Groups:
+def _totals(table: Table, group: str, exposure: str | None) -> Reading:
     if exposure is None and "exposure" not in map(plain, table.header):
         raise DataError("beside failures, name the column of total times with --exposure COLUMN")
     named = {"group": group, "exposure": exposure or "exposure"}
@@ -71,7 +56,12 @@ def _totals(table: Table, group: str, exposure: str | None) -> Groups:
         if not 0 < value < np.inf:
             raise DataError(f"line {line}: the exposure must be a finite number above 0")
     totals = (np.bincount(labels, column) for column in (failures, exposures))
-    return Groups(names, LifeData.exposures(*totals), columns, None)
+    return _reading(Groups(names, LifeData.exposures(*totals), None), columns)
+
+
+def _reading(groups: Groups, columns: Columns) -> Reading:
+    account, unit = columns.account, columns.time_unit
+    return Reading(data=groups.stacked, groups=groups, account=account, time_unit=unit)
 
 
 def _labels(columns: Columns) -> tuple[list[str], np.ndarray]:

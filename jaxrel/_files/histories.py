@@ -1,6 +1,6 @@
 """Turn a log of a repairable system's failures into a `FailureHistory`."""
 
-from typing import NamedTuple
+import dataclasses
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from jaxrel._files.columns import (
     on_line,
     padded_length,
 )
+from jaxrel._files.reading import Found
 from jaxrel._files.table import Table
 
 # Not "id", which as often numbers the failures.
@@ -25,14 +26,26 @@ _HEADERS = SHARED_HEADERS | {"system": _SYSTEM_HEADERS, "failures": {"failures"}
 _REFUSED = BOUND_HEADERS | COUNT_HEADERS | {"entry", "removed", "exposure"}
 
 
-class Log(NamedTuple):
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Log(Found):
     """The history, and how it was found in the table."""
 
     history: FailureHistory
-    columns: Columns
     systems: int
     stopping: Stopping
-    doubts: list[str]
+
+
+def _log(
+    history: FailureHistory, columns: Columns, systems: int, stopping: Stopping, doubts: list[str]
+) -> Log:
+    return Log(
+        history=history.pad(padded_length(len(columns.table.rows))),
+        systems=systems,
+        stopping=stopping,
+        doubts=doubts,
+        account=columns.account,
+        time_unit=columns.time_unit,
+    )
 
 
 def interpret_log(table: Table, end: float | None = None) -> Log:
@@ -45,8 +58,7 @@ def interpret_log(table: Table, end: float | None = None) -> Log:
     )
     columns = find_columns(table, _HEADERS, _REFUSED, reason)
     _refuse_an_unnamed_status(columns)
-    log = _grouped(columns, end) if "failures" in columns.places else _timed(columns, end)
-    return log._replace(history=log.history.pad(padded_length(len(table.rows))))
+    return _grouped(columns, end) if "failures" in columns.places else _timed(columns, end)
 
 
 def _grouped(columns: Columns, end: float | None) -> Log:
@@ -66,7 +78,7 @@ def _grouped(columns: Columns, end: float | None) -> Log:
         history = FailureHistory.grouped(columns.numbers("time"), counts)
     except RowError as error:
         raise on_line(error, columns.table.lines) from None
-    return Log(history, columns, 1, Stopping.GROUPED, doubts)
+    return _log(history, columns, 1, Stopping.GROUPED, doubts)
 
 
 def _timed(columns: Columns, end: float | None) -> Log:
@@ -95,7 +107,7 @@ def _timed(columns: Columns, end: float | None) -> Log:
         raise on_line(error, [lines[row] for rows in failures.values() for row in rows]) from None
     unended = [name for name in failures if ends and name not in ends]
     doubt = f"with no row for an end, {listing(unended)} stopped at the last failure"
-    return Log(history, columns, len(failures), history._stopping, [doubt] if unended else [])
+    return _log(history, columns, len(failures), history._stopping, [doubt] if unended else [])
 
 
 def _refuse_an_unnamed_status(columns: Columns) -> None:

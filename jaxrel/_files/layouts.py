@@ -1,7 +1,6 @@
 """Turn a table of units into `LifeData`."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 
@@ -29,16 +28,9 @@ _REFUSED = BOUND_HEADERS | {"failures", "exposure"}
 UNIT_HEADERS = {name for role, names in _HEADERS.items() if role != "time" for name in names}
 
 
-class Reading(NamedTuple):
-    """The data, and how they were found in the table."""
-
-    data: LifeData
-    columns: Columns
-
-
 def interpret(
     table: Table, censoring: Censoring | None = None, named: Mapping[str, str] | None = None
-) -> Reading:
+) -> tuple[LifeData, Columns]:
     """Read times alone, times with removals, or times with a status and perhaps a count.
 
     Unless `censoring` is given, it is `FAILURE` if units left only at the times of failures and
@@ -74,7 +66,7 @@ def interpret(
         raise on_line(error, table.lines) from None
     if censoring is Censoring.FAILURE and entry is None and not removed.any():
         data = data._replace(_is_complete=True)
-    return Reading(data, columns)
+    return data, columns
 
 
 def _require_one_layout(columns: Columns) -> None:

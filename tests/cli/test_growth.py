@@ -4,8 +4,6 @@ import pytest
 from support import ROOT, close, reference
 
 from jaxrel._cli import main
-from jaxrel._files.histories import interpret_log
-from jaxrel._files.table import read_table
 
 REFERENCE = reference("reliability-growth")
 EXAMPLE = (ROOT / "examples" / "growth-test.csv").read_text()
@@ -83,21 +81,6 @@ def test_one_failure_gives_what_it_can_and_says_what_is_missing(run):
     assert "ignored 'mode'" in output
     assert "Note: an unbiased shape needs 2 failures" in output
     assert "needs 2 failures or more before the end" in output.rpartition("Note")[2]
-
-
-def test_a_system_with_no_failure_counts(saved):
-    log = interpret_log(read_table(saved("t,unit,status\n9,b,end\n3,a,F\n9,a,S\n")))
-    assert (log.systems, log.history.failures, log.stopping.value) == (2, 1, "time")
-
-
-def test_a_system_that_alone_has_no_end_is_queried(saved):
-    log = interpret_log(read_table(saved("t,unit,status\n2,b,F\n3,a,F\n9,a,end\n")))
-    assert log.doubts == ["with no row for an end, 'b' stopped at the last failure"]
-
-
-def test_counts_that_could_be_totals_are_queried(saved):
-    assert interpret_log(read_table(saved("t,failures\n1,4\n2,6\n3,9\n"))).doubts
-    assert not interpret_log(read_table(saved("t,failures\n1,4\n2,6\n3,5\n"))).doubts
 
 
 @pytest.mark.parametrize(

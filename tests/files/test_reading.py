@@ -17,7 +17,7 @@ def read(tmp_path_factory):
 
     def read(content, **options):
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return interpret(table.read_table(str(path)), **options)
+        return interpret(table.read_table(str(path)), **options)[0]
 
     return read
 
@@ -39,7 +39,7 @@ def read(tmp_path_factory):
     ],
 )
 def test_forms_of_one_file(read, content):
-    data = read(content).data
+    data = read(content)
     close(np.array([data.time, data.failed, data.removed])[:, :2], [[1.5, 3], [1, 0], [0, 1]])
     assert (data.units, data.censoring) == (2, rel.Censoring.TIME)
 
@@ -54,9 +54,9 @@ def test_forms_of_one_file(read, content):
     ],
 )
 def test_what_ended_the_test(read, content, units, censoring):
-    data = read(content).data
+    data = read(content)
     assert (data.units, data.censoring.name) == (units, censoring)
-    assert read(content, censoring=rel.Censoring.TIME).data.censoring is rel.Censoring.TIME
+    assert read(content, censoring=rel.Censoring.TIME).censoring is rel.Censoring.TIME
 
 
 @pytest.mark.parametrize(
@@ -109,4 +109,4 @@ def test_any_bytes_give_data_or_a_data_error(read, start, rest):
         reading = read(start + rest)
     except rel.DataError:
         return
-    assert reading.data.units >= 1
+    assert reading.units >= 1

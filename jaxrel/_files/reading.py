@@ -1,0 +1,57 @@
+"""What reading a file gives: the data, and an account of how they were found."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxrel._data.life_data import LifeData
+from jaxrel._errors import DataError, RowError
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Account:
+    """Whatever was decided about a file, so that the user can check it."""
+
+    columns: dict[str, str]  # the header used for each role
+    ignored: list[str]
+    failure_codes: list[str]
+    lines: Sequence[int]  # of each row of the data
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Found:
+    """What lives and failure logs have in common."""
+
+    account: Account
+    time_unit: str | None = None  # in the plural, as in "412 hours"
+    doubts: Sequence[str] = ()  # what the user should check; each is a note with no full stop
+
+    def located(self, error: RowError) -> DataError:
+        """Restate an error about a row of the data, with that row's place in the file."""
+        return DataError(f"line {self.account.lines[error.index[-1]]}: {error.cause}")
+
+
+class Groups(NamedTuple):
+    """The groups, in the order in which the file first names them."""
+
+    names: list[str]
+    stacked: LifeData
+    whole: LifeData | None  # the rows as one dataset, unless they are totals
+
+
+class CovariateColumn(NamedTuple):
+    """Its header as the file has it, and a value for each row of the data but the padding."""
+
+    header: str
+    values: np.ndarray
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Reading(Found):
+    """The lives in a file. With `groups`, `data` is their `stacked`."""
+
+    data: LifeData
+    groups: Groups | None = None
+    covariates: Sequence[CovariateColumn] = ()
