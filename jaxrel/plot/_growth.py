@@ -1,0 +1,83 @@
+"""The growth plot of a repairable system."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from jaxrel._data.failure_history import FailureHistory, Stopping, require_history
+from jaxrel._errors import DataError, require_type
+from jaxrel._models.growth.process import Process
+from jaxrel.plot._bands import BAND_POINTS, ask_band
+from jaxrel.plot._canvas import BLUE, GREY, Canvas, padded, thinned, titled
+from jaxrel.plot._inputs import Floats, level_of, require_one
+from jaxrel.plot._ticks import written
+
+
+def growth(
+    history: FailureHistory,
+    fitted: Process | None,
+    limits: Any = None,
+    *,
+    level: float = 0.95,
+    unit: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Cumulative failures against time on log-log axes, where a power law is a straight line.
+
+    Its slope is the shape, so a line flatter than the dotted one is growth. With several systems
+    the points are the mean for one: each failure adds 1 over the number then being watched.
+
+    Args:
+        history: One history, of one system or several.
+        fitted: A process, such as `PowerLawGrowth().mle(history)`, or None for no line.
+        limits: What gives the band on the expected failures: a `confidence` or a `posterior`.
+        level: That of the two-sided limits at each time by itself.
+        unit: Of time, such as "hours".
+        ax: Where to draw; by default, in a new pyplot figure.
+    """
+    require_history(history)
+    require_one("history", history, history.end.shape)
+    level, end = level_of(level), float(history.end)
+    if np.isnan(end):
+        raise DataError("the history is NaN, as left by bad data under jit or vmap")
+    time, mean = _mean_failures(history)
+    window = padded(time[0] if len(time) else end / 100, end, is_log=True)
+    grid, line = np.geomspace(*window, BAND_POINTS), np.empty(0)
+    if fitted is not None:
+        require_type("fitted", fitted, Process, "PowerLawGrowth().mle(history)")
+        require_one("fitted", fitted)
+        line = np.asarray(fitted.expected_failures(grid), float)
+    band = ask_band(limits, "expected_failures", grid, level)
+
+    canvas = Canvas(ax)
+    canvas.scales(log_x=True, log_y=True)
+    low, high = (mean[0], mean[-1]) if len(mean) else (0.1, 1.0)
+    curves = np.concatenate([line, *([] if band is None else [band.lower, band.upper])])
+    curves = np.clip(curves[~np.isnan(curves)], low / 4, high * 3)
+    bottom, top = padded(curves.min(initial=low), curves.max(initial=high), is_log=True)
+    canvas.ax.set(xlim=window, ylim=(bottom, top))
+    shown = thinned(np.log(time), np.log(mean))
+    canvas.points(time[shown], mean[shown], "Observed")
+    if fitted is not None:
+        canvas.line(grid, line, f"Fit, shape {written(float(fitted.shape), 3)}", color=BLUE)
+    if len(mean):
+        canvas.line(grid, high * grid / end, "No trend", color=GREY, linestyle=":")
+    else:
+        canvas.notes.append("No failures.")
+    if band is not None:
+        band.draw(canvas, bottom / 100, top * 100)
+    several = " per system" * bool(np.asarray(history._watched).sum() > 1)
+    return canvas.finish(titled("Cumulative time", unit), f"Cumulative failures{several}")
+
+
+def _mean_failures(history: FailureHistory) -> tuple[Floats, Floats]:
+    """Nelson's mean cumulative function, at each failure or at the end of each interval."""
+    time, place = np.unique(np.asarray(history.times, float), return_inverse=True)
+    failed = np.bincount(place, np.asarray(history._failed, float))
+    ends, systems = np.asarray(history._ends, float), np.asarray(history._watched, float)
+    order = np.argsort(ends)
+    gone = np.append(0.0, np.cumsum(systems[order]))[np.searchsorted(ends[order], time)]
+    mean = np.cumsum(failed / (systems.sum() - gone))
+    is_point = (mean if history._stopping is Stopping.GROUPED else failed) > 0
+    return time[is_point], mean[is_point]

@@ -1,0 +1,149 @@
+"""The posterior of one quantity: its density, two intervals, and the Bayes estimates."""
+
+import itertools
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from jaxrel._errors import DataError, NoEstimateError, cause_of, require_type
+from jaxrel._inference.counts import Count
+from jaxrel._inference.marginal import Marginal
+from jaxrel.losses import Absolute, Loss, SquaredError
+from jaxrel.plot._canvas import BLUE, INK, Canvas, literal, padded, percent, series_styles
+from jaxrel.plot._inputs import Floats, level_of, require_one
+from jaxrel.plot._ticks import written
+
+# Even in the log odds, from 1 in 8,000 at each end, so that the tails are as smooth as the peak.
+_PROBABILITIES = 1 / (1 + np.exp(-np.linspace(-9, 9, 161)))
+_SKEWED = 20  # the ratio of the upper limit to the median beyond which a linear axis is all tail
+_DASHES = "--", ":", "-.", (0, (6, 2, 1, 2, 1, 2))
+
+
+def posterior(
+    marginal: Marginal,
+    *,
+    level: float = 0.95,
+    losses: Mapping[str, Loss] | None = None,
+    label: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """A posterior density, with its HPD and equal-tailed intervals and some Bayes estimates.
+
+    Args:
+        marginal: The posterior of one quantity, such as `model.posterior(data).life(0.1)`.
+        level: The probability in each interval.
+        losses: The losses under which to estimate, by name. By default they are squared error and
+            absolute error, whose estimates are the mean and the median.
+        label: The quantity and its unit, such as "B10 life (hours)".
+        ax: Where to draw; by default, in a new pyplot figure.
+    """
+    require_type("marginal", marginal, Marginal, "model.posterior(data).life(0.1)")
+    require_one("marginal", marginal)
+    level, notes = level_of(level), list[str]()
+    estimates = _estimates(marginal, losses, notes)
+    wanted = np.append(_PROBABILITIES, [(1 - level) / 2, (1 + level) / 2])
+    quantiles, tails = np.split(np.asarray(marginal.quantile(wanted), float), [-2])
+    intervals = {"equal-tailed": tails}
+    try:
+        intervals = {"HPD": np.asarray(marginal.hpd(level), float), **intervals}
+    except NoEstimateError as error:
+        notes.append(f"No HPD interval: {cause_of(error)}.")
+    is_count, median = isinstance(marginal, Count), quantiles[len(quantiles) // 2]
+    is_log = bool(not is_count and quantiles[0] > 0 and tails[1] > _SKEWED * median)
+    window = _window(quantiles, [*tails, *estimates.values()], intervals.get("HPD", tails), is_log)
+
+    canvas = Canvas(ax)
+    canvas.notes += notes
+    canvas.scales(log_x=is_log)
+    if is_count:
+        top = _draw_counts(canvas, marginal, window)
+    else:
+        top = _draw_density(canvas, marginal, quantiles, is_log)
+    canvas.ax.set(xlim=window, ylim=(-0.17 * top, 1.05 * top))
+    canvas.ax.axhline(0, color=INK, linewidth=0.6)
+    canvas.ax.set_yticks([tick for tick in canvas.ax.get_yticks() if tick >= 0])
+    for row, (name, ends) in enumerate(intervals.items(), start=1):
+        text = f"{percent(level)} {name}: {written(ends[0])} to {written(ends[1])}"
+        style = {"color": BLUE, "linewidth": 4} if name == "HPD" else {"color": INK, "marker": "|"}
+        reach = np.clip(ends, *padded(*window, is_log))  # an infinite end runs off the page
+        canvas.line(reach, [-0.057 * row * top] * 2, text, solid_capstyle="butt", **style)
+    styles = zip(itertools.islice(series_styles(), 1, None), itertools.cycle(_DASHES))
+    for (name, value), (style, dashes) in zip(estimates.items(), styles, strict=False):
+        text = f"{name}: {written(value)}"
+        canvas.line([value] * 2, [0, top], text, linestyle=dashes, markevery=[1], **style)
+    up = "Posterior probability" if is_count else "Posterior density" + " of the log" * is_log
+    return canvas.finish(literal(label or "Value"), up)
+
+
+def _estimates(
+    marginal: Marginal, losses: Mapping[str, Loss] | None, notes: list[str]
+) -> dict[str, float]:
+    """Those that exist. The others get a note."""
+    if losses is None:
+        losses = {"Mean": SquaredError(), "Median": Absolute()}
+    if not isinstance(losses, Mapping):
+        raise DataError('losses must give each loss a name, as in {"LINEX": losses.Linex(1.0)}')
+    found = {}
+    for name, loss in losses.items():
+        require_type("each loss", loss, Loss, "losses.SquaredError()")
+        require_one(f"the loss {name!r}", loss)
+        try:
+            found[literal(name)] = float(marginal.estimate(loss))
+        except NoEstimateError as error:
+            notes.append(f"{literal(name)}: {cause_of(error)}.")
+    return found
+
+
+def _window(
+    quantiles: Floats, marks: list[float], shortest: Floats, is_log: bool
+) -> tuple[float, float]:
+    """The intervals and estimates, and the tails as far as they leave those readable."""
+    body = quantiles[np.isfinite(quantiles)]
+    # A shortest interval may start at 0, or so near it that a log axis would show nothing else.
+    wanted = np.append(marks, shortest[int(is_log) :])
+    wanted = wanted[np.isfinite(wanted) & ((wanted > 0) | (not is_log))]
+    if np.isinf(marks[:2]).any():
+        wanted = np.append(wanted, body[: max(3 * len(body) // 4, 1)])
+    if not len(wanted):
+        return 0.0, 1.0
+    low, high = padded(wanted.min(), wanted.max(), is_log, share=0.35)
+    low = max(low, body.min(initial=wanted.min()))
+    return padded(low, min(high, body.max(initial=wanted.max())), is_log, share=0.02)
+
+
+def _draw_density(canvas: Canvas, marginal: Marginal, quantiles: Floats, is_log: bool) -> float:
+    """Draw the mean density between neighbouring quantiles, and return a height that shows it."""
+    is_finite = np.isfinite(quantiles)
+    values, probabilities = quantiles[is_finite], _PROBABILITIES[is_finite]
+    widths, masses = np.diff(np.log(values) if is_log else values), np.diff(probabilities)
+    is_atom = widths <= 0
+    # The step next to an atom holds a part of it.
+    is_smooth = ~(is_atom | np.append(is_atom[1:], False) | np.append(False, is_atom[:-1]))
+    middle = (values[1:] / 2 + values[:-1] / 2)[is_smooth]
+    density, top = masses[is_smooth] / widths[is_smooth], 1.0
+    if len(density):
+        # A density that is infinite at an end is cut off; the central 80% sets how far up.
+        central = np.abs(probabilities[1:][is_smooth] - 0.5) < 0.4
+        top = min(density.max(), 2 * density[central].max(initial=0) or np.inf)
+        canvas.ax.fill_between(middle, np.minimum(density, 9 * top), color=BLUE, alpha=0.16, lw=0)
+        canvas.ax.plot(middle, np.minimum(density, 9 * top), color=BLUE, label="Density")
+    atoms, which = np.unique(values[1:][is_atom], return_inverse=True)
+    for atom in atoms[np.bincount(which, masses[is_atom]) > 0.005]:
+        before = values[values < atom]
+        below = (atom - 1e-6 * (atom - before[-1])) if len(before) else -np.inf
+        mass = np.diff(np.asarray(marginal.cdf(np.array([below, atom]))))[0]
+        text = f"Probability {written(mass, 2)} at {written(atom)}"
+        canvas.line([atom] * 2, [0, top], text, color=BLUE, linewidth=3)
+    if not is_finite.all():
+        canvas.notes.append("Some of the probability is at an infinite value.")
+    return top
+
+
+def _draw_counts(canvas: Canvas, marginal: Marginal, window: tuple[float, float]) -> float:
+    """Draw the probability of each whole number, as a mean over neighbours if there are many."""
+    stride = np.ceil((window[1] - window[0] + 2) / len(_PROBABILITIES))
+    edges = np.ceil(window[0]) - 1 + stride * np.arange(len(_PROBABILITIES) + 1)
+    masses = np.diff(np.asarray(marginal.cdf(edges), float)) / stride
+    canvas.ax.stairs(masses, edges + 0.5, fill=True, color=BLUE, alpha=0.3, label="Probability")
+    return masses.max()

@@ -1,0 +1,117 @@
+"""The probability plot."""
+
+from typing import Any
+
+import jax
+import numpy as np
+from matplotlib.axes import Axes
+
+from jaxrel._data.life_data import LifeData
+from jaxrel._distributions.base import Distribution
+from jaxrel.plot._bands import BAND_POINTS, CURVE_POINTS, Band, ask_band
+from jaxrel.plot._canvas import BLUE, Canvas, padded, thinned, titled
+from jaxrel.plot._empirical import estimate
+from jaxrel.plot._inputs import Floats, Rows, level_of, require_fitted, rows_of
+from jaxrel.plot._paper import Paper, paper_for
+from jaxrel.plot._ticks import Numerals, ProbabilityTicks
+
+_RESOLVED = 16  # rounding errors in R, below which 1 - R has too few digits to draw
+_USUAL = 0.01, 0.99  # the fractions on a blank sheet
+
+
+def probability(
+    data: LifeData,
+    fitted: Distribution | None,
+    limits: Any = None,
+    *,
+    level: float = 0.95,
+    paper: type[Distribution] | None = None,
+    unit: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The fraction failed against time, on scales that make a family's CDF a straight line.
+
+    A failure time is drawn halfway up its step in the Kaplan–Meier estimate, which for a complete
+    sample is at (i - ½)/n. An interval is drawn at its end, at Turnbull's estimate there.
+
+    Args:
+        data: One dataset.
+        fitted: A distribution, such as `model.mle(data)`, or None for no line.
+        limits: What gives the band, such as `model.confidence(data)` or `model.posterior(data)`.
+        level: That of the two-sided limits at each time by itself.
+        paper: A location-scale family, as a class. By default it is that of `fitted`, or Weibull.
+        unit: Of time, such as "hours".
+        ax: Where to draw; by default, in a new pyplot figure.
+    """
+    rows, level = rows_of(data), level_of(level)
+    require_fitted(fitted)
+    sheet, steps = paper_for(paper, fitted), estimate(data, rows).joined(fitted)
+    time, fraction = steps.positions()
+    notes = list(steps.notes)
+    if sheet.is_log and np.any(time <= 0):
+        notes.append("Failures at or before time 0 count, but have no place on this paper.")
+        time, fraction = time[time > 0], fraction[time > 0]
+    elif not (len(time) or rows.are_totals):
+        notes.append("No point has a place on the paper." if rows.failed.any() else "No failures.")
+
+    window = _window(rows, time, sheet.is_log)
+    spaced = np.geomspace if sheet.is_log else np.linspace
+    grid, line = spaced(*window, CURVE_POINTS), np.empty(0)
+    if fitted is not None:
+        line = -np.expm1(-np.asarray(fitted.cumulative_hazard(grid), float))
+    band = ask_band(limits, "reliability", spaced(*window, BAND_POINTS), level)
+    band = band and _fraction_failed(band)
+
+    canvas = Canvas(ax)
+    canvas.notes += notes
+    canvas.scales(log_x=sheet.is_log)
+    canvas.ax.set_yscale("function", functions=(sheet.height, sheet.fraction))
+    canvas.ax.yaxis.set_major_locator(ProbabilityTicks())
+    canvas.ax.yaxis.set_major_formatter(Numerals(factor=100))
+    bottom, top = _heights(sheet, fraction, line, band)
+    canvas.ax.set(xlim=window, ylim=sheet.fraction([bottom, top]))
+
+    shown = thinned(np.log(time) if sheet.is_log else time, sheet.height(fraction))
+    label = "Failed by then" if rows.has_intervals else "Failures"
+    canvas.points(time[shown], fraction[shown], label)
+    if fitted is not None:
+        canvas.line(grid, line, "Fit", color=BLUE)
+    if band is not None:
+        band.draw(canvas, *sheet.fraction([2 * bottom - top, 2 * top - bottom]))
+    return canvas.finish(titled("Time", unit), f"Failed (%), on {sheet.name} paper")
+
+
+def _fraction_failed(band: Band) -> Band:
+    """From limits on reliability."""
+    lower, upper = 1 - band.upper, 1 - band.lower
+    rounding = np.finfo(jax.dtypes.canonicalize_dtype(float)).eps
+    # Limits that are both 0 are out of sight, as they should be before a threshold.
+    is_lost = (upper > 0) & (upper < _RESOLVED * rounding)
+    cause = band.cause or "the fraction failed is too small for the precision in use"
+    return band._replace(lower=lower, upper=np.where(is_lost, np.nan, upper), cause=cause)
+
+
+def _window(rows: Rows, points: Floats, is_log: bool) -> tuple[float, float]:
+    """From the first point to the last time in the data, and a little further each way."""
+    last = rows.time.max() / (max(rows.failed.sum(), 1) if rows.are_totals else 1)
+    if is_log and last <= 0:
+        last = 1.0
+    first = points[0] if len(points) else last / 30 if is_log else min(rows.time.min(), 0)
+    return padded(first, last, is_log, share=0.15)
+
+
+def _heights(sheet: Paper, points: Floats, line: Floats, band: Band | None) -> tuple[float, float]:
+    """The range of the paper: all the points, and as much of the rest as leaves them readable."""
+    curves = np.concatenate([line, *([] if band is None else [band.lower, band.upper])])
+    curves = sheet.height(curves[(curves > 0) & (curves < 1)])
+    if len(points):
+        low, high = sheet.height(points[[0, -1]])
+    else:
+        low, high = sheet.height(_USUAL)
+        if len(curves):  # a sheet of the usual height, slid down to where the curves are
+            low, high = np.array([low, high]) - max(high - curves.max(), 0)
+    reach, margin = max(0.25 * (high - low), 1.5), max(0.04 * (high - low), 0.2)
+    bottom = np.clip(curves.min(initial=low), low - reach, low - margin)
+    top = np.clip(curves.max(initial=high), high + margin, high + reach)
+    # Far above the last point, a sheet would be all nines.
+    return bottom, min(top, max(high + margin, float(sheet.height(0.999))))
