@@ -1,5 +1,8 @@
 """Inference on lifetimes from censored data, as pure JAX functions."""
 
+import importlib
+import typing
+
 from jaxrel import losses
 from jaxrel._data.failure_history import FailureHistory
 from jaxrel._data.life_data import Censoring, LifeData
@@ -119,3 +122,13 @@ __all__ = [
     "tolerance_factor",
     "turnbull",
 ]
+
+if typing.TYPE_CHECKING:
+    from jaxrel import plot as plot
+else:
+
+    def __getattr__(name: str) -> object:
+        """Import `plot` on first use, since Matplotlib is optional and slow to load."""
+        if name == "plot":
+            return importlib.import_module("jaxrel.plot")
+        raise AttributeError(f"module 'jaxrel' has no attribute {name!r}")
