@@ -1,4 +1,4 @@
-"""Pointwise limits along a curve: asked in one call, and drawn only where they exist."""
+"""Pointwise limits along a curve: asked all at once, and drawn only where they exist."""
 
 from typing import Any, NamedTuple
 
@@ -7,12 +7,14 @@ import numpy as np
 
 from jaxrel._errors import DataError, NoEstimateError, cause_of
 from jaxrel._inference.limits import Limits
+from jaxrel._pytree import Node
 from jaxrel.plot._canvas import BLUE, Canvas, literal, percent
 from jaxrel.plot._inputs import Floats, require_one
 
 # Arrays of one length share a compiled program, so every plot asks at just this many times.
 CURVE_POINTS = 512
 BAND_POINTS = 48  # each costs two searches over all the data; with these a band looks smooth
+_MOST_TERMS = 2**20  # rows × times in one call: likelihood limits hold about 400 bytes for each
 
 
 class Band(NamedTuple):
@@ -38,32 +40,50 @@ class Band(NamedTuple):
             canvas.key((shade, edges[0]), self.label)
 
 
-def ask_band(limits: Any, question: str, times: Floats, level: float) -> Band | None:
-    """The equal-tailed limits on a question at each time, if there is anything to ask."""
+def ask_band(limits: Any, question: str, times: Floats, level: float, rows: int) -> Band | None:
+    """The equal-tailed limits on a question at each time, if there is anything to ask.
+
+    That is one call, unless the data have so many `rows` that it would exhaust the memory.
+    """
     if limits is None:
         return None
-    ask = getattr(limits, question, None)
-    wrong = DataError(
-        f"limits must give limits on {question}(t), as model.confidence(data) and "
-        f"model.posterior(data) do, but it is a {type(limits).__name__}"
-    )
-    if ask is None or isinstance(limits, type):
-        raise wrong
-    require_one("limits", limits)
+    if isinstance(limits, type) or not hasattr(limits, question):
+        raise _NotLimitsError(limits, question)
+    require_one("limits", limits, None if isinstance(limits, Node) else ())
+    equal = (count for count in range(1, len(times)) if len(times) % count == 0)
+    calls = next((it for it in equal if rows * len(times) <= it * _MOST_TERMS), len(times))
+    parts = [_ask(limits, question, block, level) for block in np.split(times, calls)]
+    lower, upper = np.concatenate([(part.lower, part.upper) for part in parts], axis=1)
+    cause = next((part.cause for part in parts if part.cause), "")
+    return Band(times, lower, upper, max((part.label for part in parts), key=len), cause)
+
+
+class _NotLimitsError(DataError):
+    """The argument is of the wrong kind, whatever the time asked."""
+
+    def __str__(self) -> str:
+        limits, question = self.args
+        return (
+            f"limits must give limits on {question}(t), as model.confidence(data) and "
+            f"model.posterior(data) do, but it is a {type(limits).__name__}"
+        )
+
+
+def _ask(limits: Any, question: str, times: Floats, level: float) -> Band:
     label, cause = f"{percent(level)} pointwise band", ""
 
     def ends(times: Floats) -> Any:
         nonlocal label
-        if not isinstance(answer := ask(times), Limits):
-            raise wrong
+        if not isinstance(answer := getattr(limits, question)(times), Limits):
+            raise _NotLimitsError(limits, question)
         label = f"{percent(level)} pointwise band ({answer.guarantee.value})"
         return answer.interval(level)
 
     try:
         found = ends(times)
+    except _NotLimitsError:
+        raise
     except (DataError, NoEstimateError) as error:
-        if error is wrong:
-            raise
         cause = literal(cause_of(error).partition(" (at index")[0], 200)
         try:  # One time with no answer fails a direct call, but under vmap it only gets NaN.
             found = jax.vmap(ends)(times)

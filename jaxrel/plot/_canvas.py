@@ -24,7 +24,8 @@ LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 _SIZE = 6.4, 4.0  # inches
 _TYPE = 9.0  # of the legend, in points
 _CHARACTER = 0.56 * _TYPE  # a generous mean width
-_HANDLE = 8  # a legend's sample and its gaps, in characters
+_HANDLE = 7  # a legend's sample and its gaps, in characters
+_MARGIN = 6  # the characters of a tick's label that fit in a figure's usual margin
 
 
 class Canvas:
@@ -39,6 +40,7 @@ class Canvas:
         self.ax = ax
         self.notes: list[str] = []
         self._entries: list[tuple[Any, str]] = []
+        self._indent = 0  # the characters by which long names will narrow the axes
 
     def key(self, handle: Any, label: str) -> None:
         """List something in the legend."""
@@ -66,6 +68,7 @@ class Canvas:
     def rows(self, names: list[str]) -> None:
         """Make the vertical axis a list, from the top down."""
         labels = [literal(name, 24) for name in names]
+        self._indent = max(max(map(_width, labels)) - _MARGIN, 0)
         size = _TYPE if len(names) < 20 else _TYPE - 1.5
         self.ax.set_yticks(range(len(names)), labels, fontsize=size, **LITERAL)
         self.ax.set_ylim(len(names) - 0.5, -0.5)
@@ -77,7 +80,7 @@ class Canvas:
         ax.set_ylabel(up, **LITERAL)
         ax.set_axisbelow(True)
         ax.grid(color="0.9", linewidth=0.6)
-        room = max(int(ax.bbox.width * 72 / ax.figure.dpi / _CHARACTER), 30)
+        room = max(int(ax.bbox.width * 72 / ax.figure.dpi / _CHARACTER) - self._indent, 30)
         labels = [label for _, label in self._entries]
         legend = ax.legend(
             [handle for handle, _ in self._entries],
@@ -103,10 +106,15 @@ class Canvas:
 def _columns(labels: list[str], room: int) -> int:
     """The most columns that fit in so many characters."""
     for count in range(len(labels), 1, -1):
-        columns = np.array_split([len(label) + _HANDLE for label in labels], count)
+        columns = np.array_split([_width(label) + _HANDLE for label in labels], count)
         if sum(column.max() for column in columns) <= room:
             return count
     return 1
+
+
+def _width(text: str) -> int:
+    """In characters. Those of Chinese and Japanese take two."""
+    return sum(1 + (unicodedata.east_asian_width(char) in "WF") for char in text)
 
 
 def series_styles() -> Iterator[dict[str, Any]]:
@@ -120,8 +128,11 @@ def literal(text: object, length: int = 48) -> str:
     unfit = "Cc", "Cs", "Cn", "Zl", "Zp"
     kept = (" " if unicodedata.category(char) in unfit else char for char in str(text))
     line = " ".join("".join(kept).split())
-    # Names often differ only at the end, as serial numbers do.
-    return line if len(line) <= length else f"{line[: length // 2]}…{line[1 - length // 2 :]}"
+    if (width := _width(line)) <= length:
+        return line
+    # The middle goes, since names often differ only at the end, as serial numbers do.
+    half = length * len(line) // width // 2
+    return f"{line[:half]}…{line[1 - half :]}"
 
 
 def titled(name: str, unit: str | None, form: str = "{}") -> str:

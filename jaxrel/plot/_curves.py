@@ -39,7 +39,8 @@ def reliability(
     grid, line = _grid(origin, end), np.ones(CURVE_POINTS)
     if fitted is not None:
         line = np.exp(-np.asarray(fitted.cumulative_hazard(grid), float))
-    band = ask_band(limits, "reliability", along(grid, line / (np.ptp(line) or 1.0)), level)
+    times = along(grid, line / (np.ptp(line) or 1.0))
+    band = ask_band(limits, "reliability", times, level, len(data.time))
 
     canvas = Canvas(ax)
     canvas.notes += steps.notes
@@ -86,7 +87,8 @@ def hazard(
     seen = means[edges[:-1] < end]
     is_log = bool(len(seen) and seen[0] > _WIDE * seen.min() > 0)
     values = np.append(seen, line[(grid > settled) & np.isfinite(line)])
-    band = ask_band(limits, "hazard", along(grid, np.minimum(line / (values.max() or 1), 1)), level)
+    times = along(grid, np.minimum(line / (values.max() or 1.0), 1))
+    band = ask_band(limits, "hazard", times, level, len(data.time))
     bottom, top = _hazard_range(values, band, settled, is_log)
 
     canvas = Canvas(ax)

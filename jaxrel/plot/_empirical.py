@@ -45,12 +45,12 @@ class Steps(NamedTuple):
         return self._replace(least=self.least + missed, most=self.most + missed, notes=notes)
 
     def positions(self) -> tuple[Floats, Floats]:
-        """Times and fractions failed: halfway up the step at an exact time, or else at its top."""
+        """Times and fractions failed: halfway up a step at an exact time, or else after it."""
         failed = -np.expm1(-self.least)
         is_known, is_exact = self.least == self.most, self.start == self.end
         fraction = np.where(is_exact, (failed[:-1] + failed[1:]) / 2, failed[1:])
         is_shown = is_known[1:] & (is_known[:-1] | ~is_exact) & (fraction > 0) & (fraction < 1)
-        return self.end[is_shown], fraction[is_shown]
+        return self._passed[is_shown], fraction[is_shown]
 
     def mean_hazards(self, origin: float, failures: float) -> tuple[Floats, Floats]:
         """The edges of bins with about equal probability, and the mean hazard in each."""
@@ -58,14 +58,26 @@ class Steps(NamedTuple):
         is_edge = (self.least == self.most)[1:] & np.isfinite(self.least[1:]) & (self.end > origin)
         if not is_edge.any():
             return np.empty(0), np.empty(0)
-        time = np.append(origin, self.end[is_edge])
+        time = np.append(origin, self._passed[is_edge])
         cumulative = np.append(self.least[0], self.least[1:][is_edge])
         if is_edge[-1]:  # To stop at the last failure would ignore the time survived since.
             time[-1] = self.last
         failed = -np.expm1(cumulative[0] - cumulative)
-        shares = np.linspace(0, 1, min(math.ceil(math.sqrt(failures)), _MOST_BINS) + 1)[:-1]
+        # From intervals the estimate settles only as the cube root of the number of failures.
+        bins = math.ceil(failures ** (1 / 3 if np.any(self.start < self.end) else 1 / 2))
+        shares = np.linspace(0, 1, min(bins, _MOST_BINS) + 1)[:-1]
         edges = np.union1d(np.searchsorted(failed, shares * failed[-1]), [len(time) - 1])
         return time[edges], np.diff(cumulative[edges]) / np.diff(time[edges])
+
+    @property
+    def _passed(self) -> Floats:
+        """Each exact time, and for an interval the middle of the level stretch that follows it.
+
+        That is the interval's end if all units share their inspections. If they do not, the steps
+        are few and tall, and the estimate is too high at the start of each stretch.
+        """
+        following = np.append(self.start[1:], self.last)[: len(self.end)]
+        return np.where(self.start == self.end, self.end, self.end + (following - self.end) / 2)
 
 
 def estimate(data: LifeData, rows: Rows) -> Steps:
@@ -110,17 +122,19 @@ def _product_limit(rows: Rows) -> Steps:
         np.bincount(exits, count[is_watched], len(time)) for count in (rows.failed, rows.removed)
     )
     entered = np.bincount(entries, (rows.failed + rows.removed)[is_watched], len(time))
-    staying = np.cumsum(entered - failed - removed)
-    at_risk = np.append(0.0, staying[:-1])
+    # Summed from the end, so that the last few units are exact however many came before.
+    at_risk = np.append(0.0, np.cumsum((failed + removed - entered)[:0:-1])[::-1])
+    staying = np.append(at_risk[1:], 0.0)
 
     # The product cannot pass a time with no unit at risk, nor one at which all of them failed.
-    breaks = np.flatnonzero((staying == 0) | (at_risk == failed))
+    breaks = np.flatnonzero((staying <= 0) | (at_risk <= failed))
     totals = np.diff(np.cumsum(failed)[breaks])
     best = np.argmax(np.where(staying[breaks[:-1]] > 0, totals, -1))
     first, last = breaks[best : best + 2]
     inside = first + 1 + np.flatnonzero(failed[first + 1 : last + 1])
+    shares = failed[inside] / np.maximum(at_risk, failed)[inside]
     with np.errstate(divide="ignore"):
-        cumulative = np.append(0.0, -np.cumsum(np.log1p(-failed[inside] / at_risk[inside])))
+        cumulative = np.append(0.0, -np.cumsum(np.log1p(-shares)))
     notes = []
     if outside := failed.sum() - totals[best]:
         notes.append(f"Failures cut off by a gap in the watch, and not shown: {outside:,.0f}.")

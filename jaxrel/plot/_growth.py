@@ -48,7 +48,7 @@ def growth(
         require_type("fitted", fitted, Process, "PowerLawGrowth().mle(history)")
         require_one("fitted", fitted)
         line = np.asarray(fitted.expected_failures(grid), float)
-    band = ask_band(limits, "expected_failures", grid, level)
+    band = ask_band(limits, "expected_failures", grid, level, len(history.times))
 
     canvas = Canvas(ax)
     canvas.scales(log_x=True, log_y=True)

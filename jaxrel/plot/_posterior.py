@@ -12,7 +12,7 @@ from jaxrel._inference.marginal import Marginal
 from jaxrel.losses import Absolute, Loss, SquaredError
 from jaxrel.plot._canvas import BLUE, INK, Canvas, literal, padded, percent, series_styles
 from jaxrel.plot._inputs import Floats, level_of, require_one
-from jaxrel.plot._ticks import written
+from jaxrel.plot._ticks import RoundTicks, written
 
 # Even in the log odds, from 1 in 8,000 at each end, so that the tails are as smooth as the peak.
 _PROBABILITIES = 1 / (1 + np.exp(-np.linspace(-9, 9, 161)))
@@ -57,21 +57,27 @@ def posterior(
     canvas.notes += notes
     canvas.scales(log_x=is_log)
     if is_count:
+        window = window[0] - 0.5, window[1] + 0.5
         top = _draw_counts(canvas, marginal, window)
+        canvas.ax.xaxis.set_major_locator(RoundTicks(are_whole=True))
     else:
         top = _draw_density(canvas, marginal, quantiles, is_log)
     canvas.ax.set(xlim=window, ylim=(-0.17 * top, 1.05 * top))
     canvas.ax.axhline(0, color=INK, linewidth=0.6)
     canvas.ax.set_yticks([tick for tick in canvas.ax.get_yticks() if tick >= 0])
+    digits = _digits(*tails)
     for row, (name, ends) in enumerate(intervals.items(), start=1):
-        text = f"{percent(level)} {name}: {written(ends[0])} to {written(ends[1])}"
+        text = f"{percent(level)} {name}: {written(ends[0], digits)} to {written(ends[1], digits)}"
         style = {"color": BLUE, "linewidth": 4} if name == "HPD" else {"color": INK, "marker": "|"}
         reach = np.clip(ends, *padded(*window, is_log))  # an infinite end runs off the page
         canvas.line(reach, [-0.057 * row * top] * 2, text, solid_capstyle="butt", **style)
     styles = zip(itertools.islice(series_styles(), 1, None), itertools.cycle(_DASHES))
-    for (name, value), (style, dashes) in zip(estimates.items(), styles, strict=False):
-        text = f"{name}: {written(value)}"
-        canvas.line([value] * 2, [0, top], text, linestyle=dashes, markevery=[1], **style)
+    heights = np.linspace(top, 0.5 * top, max(len(estimates), 8))  # so that close marks stay apart
+    for (name, value), (style, dashes), height in zip(
+        estimates.items(), styles, heights, strict=False
+    ):
+        text = f"{name}: {written(value, digits)}"
+        canvas.line([value] * 2, [0, height], text, linestyle=dashes, markevery=[1], **style)
     up = "Posterior probability" if is_count else "Posterior density" + " of the log" * is_log
     return canvas.finish(literal(label or "Value"), up)
 
@@ -95,13 +101,21 @@ def _estimates(
     return found
 
 
+def _digits(lower: float, upper: float) -> int:
+    """Enough to tell the ends of an interval well apart."""
+    if not 0 < (width := float(upper) - float(lower)) < np.inf:
+        return 4
+    return int(np.clip(np.log10(max(abs(lower), abs(upper)) / width) + 3, 4, 15))
+
+
 def _window(
     quantiles: Floats, marks: list[float], shortest: Floats, is_log: bool
 ) -> tuple[float, float]:
     """The intervals and estimates, and the tails as far as they leave those readable."""
     body = quantiles[np.isfinite(quantiles)]
     # A shortest interval may start at 0, or so near it that a log axis would show nothing else.
-    wanted = np.append(marks, shortest[int(is_log) :])
+    is_far = is_log and shortest[0] < quantiles[0] / 10
+    wanted = np.append(marks, shortest[int(is_far) :])
     wanted = wanted[np.isfinite(wanted) & ((wanted > 0) | (not is_log))]
     if np.isinf(marks[:2]).any():
         wanted = np.append(wanted, body[: max(3 * len(body) // 4, 1)])
@@ -134,7 +148,7 @@ def _draw_density(canvas: Canvas, marginal: Marginal, quantiles: Floats, is_log:
         below = (atom - 1e-6 * (atom - before[-1])) if len(before) else -np.inf
         mass = np.diff(np.asarray(marginal.cdf(np.array([below, atom]))))[0]
         text = f"Probability {written(mass, 2)} at {written(atom)}"
-        canvas.line([atom] * 2, [0, top], text, color=BLUE, linewidth=3)
+        canvas.line([atom] * 2, [0, top], text, color=BLUE, marker="o", markevery=[1])
     if not is_finite.all():
         canvas.notes.append("Some of the probability is at an infinite value.")
     return top

@@ -32,7 +32,7 @@ def probability(
     """The fraction failed against time, on scales that make a family's CDF a straight line.
 
     A failure time is drawn halfway up its step in the Kaplan–Meier estimate, which for a complete
-    sample is at (i - ½)/n. An interval is drawn at its end, at Turnbull's estimate there.
+    sample is at (i - ½)/n. With intervals, the points are on Turnbull's estimate.
 
     Args:
         data: One dataset.
@@ -59,8 +59,9 @@ def probability(
     grid, line = spaced(*window, CURVE_POINTS), np.empty(0)
     if fitted is not None:
         line = -np.expm1(-np.asarray(fitted.cumulative_hazard(grid), float))
-    band = ask_band(limits, "reliability", spaced(*window, BAND_POINTS), level)
-    band = band and _fraction_failed(band)
+    band = ask_band(limits, "reliability", spaced(*window, BAND_POINTS), level, len(data.time))
+    if band is not None:
+        band = band._replace(lower=1 - band.upper, upper=1 - band.lower)
 
     canvas = Canvas(ax)
     canvas.notes += notes
@@ -72,23 +73,23 @@ def probability(
     canvas.ax.set(xlim=window, ylim=sheet.fraction([bottom, top]))
 
     shown = thinned(np.log(time) if sheet.is_log else time, sheet.height(fraction))
-    label = "Failed by then" if rows.has_intervals else "Failures"
+    label = "Turnbull" if rows.has_intervals else "Failures"
     canvas.points(time[shown], fraction[shown], label)
     if fitted is not None:
         canvas.line(grid, line, "Fit", color=BLUE)
     if band is not None:
+        band = _resolved(band, float(sheet.fraction(bottom)))
         band.draw(canvas, *sheet.fraction([2 * bottom - top, 2 * top - bottom]))
     return canvas.finish(titled("Time", unit), f"Failed (%), on {sheet.name} paper")
 
 
-def _fraction_failed(band: Band) -> Band:
-    """From limits on reliability."""
-    lower, upper = 1 - band.upper, 1 - band.lower
-    rounding = np.finfo(jax.dtypes.canonicalize_dtype(float)).eps
-    # Limits that are both 0 are out of sight, as they should be before a threshold.
-    is_lost = (upper > 0) & (upper < _RESOLVED * rounding)
+def _resolved(band: Band, bottom: float) -> Band:
+    """Without the limits that are lost to rounding, if the paper reaches down to those."""
+    least = _RESOLVED * np.finfo(jax.dtypes.canonicalize_dtype(float)).eps
+    if bottom >= least:
+        return band
     cause = band.cause or "the fraction failed is too small for the precision in use"
-    return band._replace(lower=lower, upper=np.where(is_lost, np.nan, upper), cause=cause)
+    return band._replace(lower=np.where(band.lower < least, np.nan, band.lower), cause=cause)
 
 
 def _window(rows: Rows, points: Floats, is_log: bool) -> tuple[float, float]:
@@ -110,7 +111,8 @@ def _heights(sheet: Paper, points: Floats, line: Floats, band: Band | None) -> t
         low, high = sheet.height(_USUAL)
         if len(curves):  # a sheet of the usual height, slid down to where the curves are
             low, high = np.array([low, high]) - max(high - curves.max(), 0)
-    reach, margin = max(0.25 * (high - low), 1.5), max(0.04 * (high - low), 0.2)
+    reach = max(0.25 * (high - low), 1.5)
+    margin = max(0.04 * (high - low), 0.2) if high > low else 1.5
     bottom = np.clip(curves.min(initial=low), low - reach, low - margin)
     top = np.clip(curves.max(initial=high), high + margin, high + reach)
     # Far above the last point, a sheet would be all nines.

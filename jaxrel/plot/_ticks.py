@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axis import Axis
 from matplotlib.ticker import Formatter, Locator, LogLocator, MaxNLocator, NullFormatter
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_PLAIN = 1e-4, 1e7  # the sizes that are easier to read in full than with a power of ten
+_PLAIN = 1e-5, 1e7  # the sizes that are easier to read in full than with a power of ten
 _TICK_DIGITS = 12  # drops the rounding error in a tick's place, and no more
 # In points, for Matplotlib's usual type: a character's width, and a line's height with some air.
 _CHARACTER, _LINE = 6.5, 15.0
@@ -52,7 +53,13 @@ class RoundTicks(Locator):
 
     axis: Axis
 
-    def __call__(self) -> Sequence[float]:
+    def __init__(self, are_whole: bool = False) -> None:
+        self._are_whole = are_whole
+
+    def __call__(self) -> Any:
+        return np.array(self._ticks())
+
+    def _ticks(self) -> list[float]:
         low, high = sorted(self.axis.get_view_interval())
         ticks: list[float] = []
         for series in self._series(low, high):
@@ -62,7 +69,7 @@ class RoundTicks(Locator):
         return ticks
 
     def _series(self, low: float, high: float) -> Iterable[Iterable[float]]:
-        if self.axis.get_scale() != "linear" and 0 < 8 * low < high and self._is_logarithmic():
+        if 0 < 8 * low < high and self._is_logarithmic():
             powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
             if len(powers) <= 5:
                 yield [digit * 10.0**power for power in powers for digit in (1, 2, 5)]
@@ -70,7 +77,8 @@ class RoundTicks(Locator):
                 if len(powers) <= 12 * stride:
                     yield [10.0**power for power in powers if power % stride == 0]
         for count in (8, 6, 4, 3, 2, 1):
-            yield MaxNLocator(count, steps=[1, 2, 5, 10]).tick_values(low, high)
+            even = MaxNLocator(count, steps=[1, 2, 5, 10], integer=self._are_whole)
+            yield even.tick_values(low, high)
 
     def _is_logarithmic(self) -> bool:
         """Whether the geometric mean of the ends is nearer the centre than their mean is."""
@@ -102,7 +110,7 @@ class RoundTicks(Locator):
 class ProbabilityTicks(RoundTicks):
     """Round probabilities: the roundest first, and then each that still has room."""
 
-    def __call__(self) -> Sequence[float]:
+    def _ticks(self) -> list[float]:
         low, high = sorted(self.axis.get_view_interval())
         small = 10.0 ** -np.arange(1, 17)
         wanted = [0.5, *small, *(1 - small[:9]), 0.2, *5 * small[1:], *2 * small[1:]]
@@ -110,7 +118,7 @@ class ProbabilityTicks(RoundTicks):
         for tick in [*wanted, 0.7, 0.3, 0.95, 0.8]:
             if low <= tick <= high and self._have_room([*ticks, tick]):
                 ticks.append(tick)
-        return sorted(ticks) if len(ticks) > 2 else super().__call__()
+        return sorted(ticks) if len(ticks) > 2 else super()._ticks()
 
 
 def number_ticks(axis: Axis) -> None:
