@@ -2,6 +2,7 @@
 
 import enum
 import json
+import math
 from typing import Annotated
 
 import jax
@@ -29,6 +30,17 @@ def study(
     replications: Annotated[
         int | None, typer.Option(metavar="N", min=1, help="Run this many, not the plan's number.")
     ] = None,
+    standard_error: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="[MEASURE=]SE",
+            help="Stop early at this standard error, of all figures or one measure. Repeatable.",
+        ),
+    ] = None,
+    checkpoint: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Save progress here, and resume if the file exists."),
+    ] = None,
     layout: Annotated[
         Format | None, typer.Option("--format", help="How to print the table; text by default.")
     ] = None,
@@ -40,6 +52,7 @@ def study(
     """
     if as_json and layout is not None:
         raise DataError(f"--json prints no table, so it cannot go with --format {layout}")
+    targets = _targets(standard_error) if standard_error else None
     configure()  # first, because the plan is read into arrays
     try:
         plan = read_plan(file)
@@ -51,6 +64,8 @@ def study(
             losses=plan.losses,
             key=jax.random.key(plan.seed),
             replications=replications or plan.replications,
+            standard_error=targets,
+            checkpoint=checkpoint,
         )
     except DataError as error:
         raise DataError(f"{file}: {error}") from None
@@ -63,11 +78,29 @@ def study(
     print(_json(table, plan.seed) if as_json else writers[layout or Format.TEXT](), end="")
 
 
+def _targets(texts: list[str]) -> float | dict[str, float]:
+    targets = {}
+    for text in texts:
+        measure, _, number = text.rpartition("=")
+        try:
+            target = float(number)
+        except ValueError:
+            target = math.nan
+        if not 0 < target < math.inf:
+            wanted = "a number above 0, such as 0.001 or coverage=0.001"
+            raise DataError(f"--standard-error must be {wanted}, not {text!r}")
+        targets[measure] = target
+    if len(targets) < len(texts) or ("" in targets and len(texts) > 1):
+        raise DataError("give --standard-error once for all figures, or once for each measure")
+    return targets.get("", targets)
+
+
 def _json(table: RiskTable, seed: int) -> str:
     document = {
         "version": __version__,
         "seed": seed,
         "replications": table.replications,
+        "target_met": table.target_met,
         "results": [jax.tree.map(strict, record)._asdict() for record in table.records],
         "notes": table.notes,
     }

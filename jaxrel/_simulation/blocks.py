@@ -7,20 +7,19 @@ uses the same program.
 """
 
 import functools
-import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator
+import os
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, TypeVar
 
 import jax
 import numpy as np
-from jax.extend.core import Jaxpr, jaxprs_in_params
+from jax.extend.core import Jaxpr
 from jax.sharding import Mesh, PartitionSpec
 
-from jaxrel._numerics.lanes import SHARED_WORK
 from jaxrel._parameters import positive_integer
 from jaxrel._pytree import is_traced
-from jaxrel._simulation.progress import progress
+from jaxrel._simulation.footprint import Footprint, bytes_in
 
 T = TypeVar("T")
 
@@ -35,6 +34,12 @@ _BLOCK_LIMITS = {"cpu": (2**16, 2**11)}
 _ACCELERATOR_BLOCK_LIMITS = (2**24, 2**17)
 # Enough blocks that the 0.2 ms taken to start a round does not show.
 _BLOCKS_A_ROUND = 32
+# What a block may take on a CPU device, or on one that does not report its memory. The `risk`
+# workload, with its fallbacks, is estimated at a third of this.
+_USUAL_MEMORY = 2**30
+# The bytes that a round may hold for each device, unless one block has more. Two rounds are under
+# way at a time, and the host makes copies.
+_ROUND_MEMORY = 2**25
 _CPU_OPTIONS = {
     # LLVM otherwise leaves half of each AVX-512 register unused.
     "xla_cpu_prefer_vector_width": 512,
@@ -74,14 +79,16 @@ class Plan(NamedTuple):
     block_size: int
 
     @staticmethod
-    def fitting(jaxpr: Jaxpr, block_size: int | None) -> "Plan":
+    def fitting(jaxpr: Jaxpr, block_size: int | None, *, keeps_results: bool = False) -> "Plan":
         """Plan for a function of one dataset, choosing the block size unless it is given."""
-        if block_size is None:
-            budget, most = _BLOCK_LIMITS.get(jax.default_backend(), _ACCELERATOR_BLOCK_LIMITS)
-            largest = _largest_array(jaxpr, [True] * len(jaxpr.invars))[0]
-            block_size = min(most, 2 ** max(0, round(math.log2(budget / largest))))
         devices = 1 if _is_spread() else jax.local_device_count()
-        return Plan(devices, _BLOCKS_A_ROUND, positive_integer("block_size", block_size))
+        if block_size is None:
+            block_size = _block_size(Footprint.of(jaxpr), _memory(devices))
+        block_size = positive_integer("block_size", block_size)
+        # A round holds each dataset and its result, or else a few sums for each block.
+        held = bytes_in([*jaxpr.invars, *jaxpr.outvars]) * (block_size if keeps_results else 8)
+        blocks = min(_BLOCKS_A_ROUND, max(1, _ROUND_MEMORY // max(held, 1)))
+        return Plan(devices, blocks, block_size)
 
     @property
     def size(self) -> int:
@@ -121,28 +128,28 @@ def _is_spread() -> bool:
     return bool(jax.sharding.get_abstract_mesh().manual_axes)
 
 
-def _largest_array(jaxpr: Jaxpr, varies: list[bool]) -> tuple[int, list[bool]]:
-    """The size of the largest array that depends on an input that `varies`; which outputs do."""
-    varying, largest = set(itertools.compress(jaxpr.invars, varies)), 1
+def _block_size(footprint: Footprint, memory: int) -> int:
+    """The power of two that runs fastest, or the greatest that fits the memory."""
+    elements, most = _BLOCK_LIMITS.get(jax.default_backend(), _ACCELERATOR_BLOCK_LIMITS)
+    fastest = round(math.log2(elements / footprint.largest))
+    fitting = math.floor(math.log2(memory / max(footprint.peak, 1)))
+    return min(most, 2 ** max(0, min(fastest, fitting)))
 
-    def flags_of(variables: Iterable[Any]) -> list[bool]:
-        return [not hasattr(var, "val") and var in varying for var in variables]
 
-    for equation in jaxpr.eqns:
-        if not any(flags := flags_of(equation.invars)):
-            continue
-        outputs, name = equation.outvars, equation.primitive.name
-        # A branch is a fallback that seldom runs.
-        if name != "cond" and equation.params.get("name") != SHARED_WORK:
-            for inner in jaxprs_in_params(equation.params):
-                count = len(inner.invars)
-                size, out = _largest_array(inner, flags if count == len(flags) else [True] * count)
-                largest = max(largest, size)
-                if name == "jit":  # counts pass through one beside the times, and stay unbatched
-                    outputs = list(itertools.compress(outputs, out))
-        varying.update(outputs)
-        largest = max([largest, *(getattr(var.aval, "size", 1) for var in outputs)])
-    return largest, flags_of(jaxpr.outvars)
+def _memory(devices: int) -> int:
+    """The bytes that a block may take on each device.
+
+    It is a share of the whole, not of what is free now, so that a plan is the same in every run.
+    """
+    if jax.default_backend() != "cpu":
+        limits = [
+            (device.memory_stats() or {}).get("bytes_limit") for device in jax.local_devices()
+        ]
+        return min(limit // 4 if limit else _USUAL_MEMORY for limit in limits)
+    if not hasattr(os, "sysconf"):
+        return _USUAL_MEMORY
+    installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    return min(_USUAL_MEMORY, installed // (2 * devices))
 
 
 def compile_round(function: Callable[..., T]) -> Callable[..., T]:
@@ -151,30 +158,19 @@ def compile_round(function: Callable[..., T]) -> Callable[..., T]:
     return jax.jit(function, compiler_options=options)
 
 
-def run_rounds(launch: Callable[[int, int], T], total: int, size: int) -> Iterator[tuple[int, T]]:
-    """Yield the count and the result of `launch(first, count)` for each round in turn.
+def run_rounds(
+    launch: Callable[[int, int], T], first: int, stop: int, size: int
+) -> Iterator[tuple[int, T]]:
+    """Yield the count and the result of `launch(first, count)` for each round up to `stop`.
 
     The devices work on the next round while the host deals with the last.
     """
-    pending: list[tuple[int, int, T]] = []
-    with progress(total) as report:
-        for first, count in _cut(total, size):
-            pending.append((first, count, launch(first, count)))
-            if len(pending) > 1:
-                yield _collect(*pending.pop(0), report)
-        yield _collect(*pending.pop(0), report)
-
-
-def _cut(total: int, size: int) -> Iterable[tuple[int, int]]:
-    """No round crosses a multiple of 2³², where a replicate's index wraps."""
-    first = 0
-    while first < total:
-        count = min(size, total - first, 2**32 - first % 2**32)
-        yield first, count
+    pending: list[tuple[int, T]] = []
+    while first < stop:
+        # No round crosses a multiple of 2³², where a replicate's index wraps.
+        count = min(size, stop - first, 2**32 - first % 2**32)
+        pending.append((count, launch(first, count)))
         first += count
-
-
-def _collect(first: int, count: int, result: T, report: Callable[[int], None]) -> tuple[int, T]:
-    jax.block_until_ready(result)
-    report(first + count)
-    return count, result
+        if len(pending) > 1:
+            yield jax.block_until_ready(pending.pop(0))
+    yield from jax.block_until_ready(pending)

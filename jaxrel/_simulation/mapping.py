@@ -14,6 +14,7 @@ from jaxrel._numerics.draws import fold_in, is_key, typed_key
 from jaxrel._parameters import positive_integer
 from jaxrel._pytree import is_traced
 from jaxrel._simulation import blocks
+from jaxrel._simulation.progress import progress
 
 T = TypeVar("T")
 
@@ -86,7 +87,8 @@ class _Mapper:
         jaxpr, self._results = jax.make_jaxpr(lane, return_shape=True)(key.tree(), item.tree())
         self.closes_over_tracer = is_traced(jaxpr.consts)
         self._block = jax.vmap(lane, in_axes=(None, 0))
-        self._items, self._plan = item.tree(), blocks.Plan.fitting(jaxpr.jaxpr, block_size)
+        self._items = item.tree()
+        self._plan = blocks.Plan.fitting(jaxpr.jaxpr, block_size, keeps_results=True)
         specs = blocks.SHARED, blocks.SHARED, blocks.SPLIT
         self._round = blocks.compile_round(self._plan.spread(self._stretch_of_round, *specs))
         self.all_at_once = jax.jit(self._all_at_once)
@@ -117,10 +119,12 @@ class _Mapper:
             )
             return self._round(key, np.int32(used.blocks), dealt)
 
-        rounds = [
-            jax.tree.map(functools.partial(_gather, count=count, plan=plan), results)
-            for count, results in blocks.run_rounds(launch, total, plan.size)
-        ]
+        rounds = []
+        with progress(total) as advance:
+            for count, results in blocks.run_rounds(launch, 0, total, plan.size):
+                gather = functools.partial(_gather, count=count, plan=plan)
+                rounds.append(jax.tree.map(gather, results))
+                advance(count)
         results = jax.tree.map(lambda *parts: jax.device_put(np.concatenate(parts)), *rounds)
         return _typed(results, self._results)
 

@@ -5,26 +5,29 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 
+import jax
+
 _PATIENCE = 2.0  # seconds
 
 
 @contextlib.contextmanager
-def progress(total: int) -> Iterator[Callable[[int], None]]:
-    """Yield a function to be called with the number done so far."""
+def progress(total: int, done: int = 0) -> Iterator[Callable[[int], None]]:
+    """Yield a function to be called with the number done since it was last called."""
     began = time.monotonic()
-    on_terminal = sys.stderr is not None and sys.stderr.isatty()
+    is_wanted = sys.stderr is not None and sys.stderr.isatty() and jax.process_index() == 0
     show: Callable[[int], None] | None = None
 
     with contextlib.ExitStack() as stack:
 
-        def report(done: int) -> None:
-            nonlocal show
-            if show is None and on_terminal and time.monotonic() - began > _PATIENCE:
+        def advance(count: int) -> None:
+            nonlocal show, done
+            done += count
+            if show is None and is_wanted and time.monotonic() - began > _PATIENCE:
                 show = stack.enter_context(_bar(total, done))
             if show is not None:
                 show(done)
 
-        yield report
+        yield advance
 
 
 @contextlib.contextmanager

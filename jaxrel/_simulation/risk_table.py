@@ -1,10 +1,11 @@
-"""`risk_table`: estimators compared under several schemes, by one `study` of each scheme."""
+"""`risk_table`: estimators compared under several schemes, on `study`."""
 
 import contextlib
 import dataclasses
 import inspect
 import itertools
 import math
+import os
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TypeAlias
 
@@ -18,6 +19,7 @@ from jaxrel._inference.limits import Interval
 from jaxrel._numerics.draws import is_key
 from jaxrel._parameters import positive_integer
 from jaxrel._pytree import float_leaves, is_traced
+from jaxrel._simulation.joint_study import study_jointly, targets_of
 from jaxrel._simulation.mapping import simulate
 from jaxrel._simulation.study import StudyResult, study
 from jaxrel._simulation.tabulation import INTERVAL_MEASURES, POINT_MEASURES, Record, RiskTable
@@ -42,6 +44,8 @@ def risk_table(
     losses: Mapping[str, Loss | LossOfData] | None = None,
     key: Array,
     replications: int,
+    standard_error: float | Mapping[str, float] | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
 ) -> RiskTable:
     """Simulate each scheme, and measure each estimator of each quantity.
 
@@ -58,7 +62,10 @@ def risk_table(
         losses: Those under which to find the risk. One that depends on the data, as a balanced
             loss does, is a function `(data, ask)` that gives a loss.
         key: Replicate i gets `jax.random.fold_in(key, i)`, as in `study`.
-        replications: The number of tests simulated under each scheme.
+        replications: The number of tests under each scheme or, with `standard_error`, the most.
+        standard_error: Stop once every finite figure has a standard error this small. A dict, such
+            as `{"coverage": 0.001}`, sets targets for some measures alone.
+        checkpoint: A file in which to save progress, and from which to resume, as in `study`.
 
     Returns:
         A table that prints, and has `to_csv()`, `to_markdown()` and `to_latex()`.
@@ -67,11 +74,19 @@ def risk_table(
     """
     replications, losses = positive_integer("replications", replications), losses or {}
     _require_arguments(truth, schemes, quantities, estimators, losses)
+    replicates = tuple(
+        _Replicate(truth, name, scheme, {**quantities}, {**estimators}, {**losses})
+        for name, scheme in schemes.items()
+    )
+    if standard_error is None and checkpoint is None:
+        results = [study(replicate, key, replications) for replicate in replicates]
+    else:
+        targets = None if standard_error is None else targets_of(standard_error, list(losses))
+        results = study_jointly(replicates, key, replications, targets, checkpoint)
+    replications, target_met = results[0].replications, results[0].target_met
     records: list[Record] = []
     notes: list[str] = []
-    for name, scheme in schemes.items():
-        replicate = _Replicate(truth, name, scheme, {**quantities}, {**estimators}, {**losses})
-        result = study(replicate, key, replications)
+    for replicate, result in zip(replicates, results, strict=True):
         if lost := round(float(result.mean[_LOST]) * replications):
             notes.append(replicate.explain_lost(key, lost, replications))
         for row in itertools.product(quantities, estimators):
@@ -79,8 +94,10 @@ def risk_table(
             if any(record.undefined == replications for record in found):
                 notes += replicate.explain(key, min(replications, _EXPLAINED), *row)
             records += found
+    if target_met is False:
+        notes.append("the replications ran out before the target standard error was met")
     records.sort(key=lambda record: list(quantities).index(record.quantity))
-    return RiskTable(tuple(records), replications, tuple(notes))
+    return RiskTable(tuple(records), replications, tuple(notes), target_met)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

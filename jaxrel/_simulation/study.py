@@ -1,23 +1,28 @@
 """`study`: means and standard errors over any number of replications, in constant memory."""
 
-import functools
-import math
+import os
+import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from jaxrel._errors import DataError
-from jaxrel._numerics.draws import fold_in, typed_key
-from jaxrel._numerics.sums import weighted_sum
+from jaxrel._numerics.draws import typed_key
 from jaxrel._parameters import positive_integer
-from jaxrel._pytree import is_traced
-from jaxrel._simulation import blocks
+from jaxrel._simulation import blocks, checkpoint, moments, processes
+from jaxrel._simulation.averager import NOT_TRACEABLE, Averager, averager_of
+from jaxrel._simulation.checkpoint import Checkpoint
+from jaxrel._simulation.fingerprint import Fingerprint, probe_length
+from jaxrel._simulation.moments import Moments
+from jaxrel._simulation.progress import progress
+from jaxrel._simulation.stopping import Target
 
-_NOT_TRACEABLE = "study runs on the host and cannot be traced; under jit or grad, use simulate"
+_MOST_REPLICATIONS = 2**53  # counts are kept as floats
+_SECONDS_BETWEEN_SAVES = 30.0  # little to lose, and long beside a sync to a shared disk
 
 
 class StudyResult(NamedTuple):
@@ -30,16 +35,9 @@ class StudyResult(NamedTuple):
     undefined: Any
     """The number of replicates left out because the value was NaN."""
     replications: int
-
-
-class _Moments(NamedTuple):
-    """Of the finite values: how many, their mean, and the norm of their deviations from it."""
-
-    count: Any
-    mean: Any
-    norm: Any  # not its square, which leaves the range of a float32 far sooner
-    infinite: Any  # how many were ±∞
-    infinite_sum: Any  # 0, ±∞, or NaN if both signs occurred
+    """The number that were run."""
+    target_met: bool | None = None
+    """Whether the standard error that was asked for was reached; None if none was."""
 
 
 def study(
@@ -47,131 +45,144 @@ def study(
     key: Array,
     replications: int,
     *,
+    standard_error: Any = None,
+    min_replications: int = 1000,
+    checkpoint: str | os.PathLike[str] | None = None,
     block_size: int | None = None,
 ) -> StudyResult:
     """Run `replicate(jax.random.fold_in(key, i))` for each i, and average what it returns.
 
     The result may be any pytree of numbers. A NaN is left out and counted; an infinity is kept.
-    The blocks and the devices affect nothing but rounding. The compiled program is kept for as
-    long as the same function is passed, so as with `jit`, the function must be pure.
+    The blocks, devices and processes affect nothing but rounding. In a `jax.distributed` job every
+    process must make the same call, and each gets the whole result.
+
+    Args:
+        replicate: A pure function of a key. As with `jit`, its compiled program is kept for as
+            long as the same function is passed.
+        key: One random key.
+        replications: How many to run or, with `standard_error`, the most.
+        standard_error: Stop once the standard errors are this small. It is a number, a pytree of
+            numbers for some parts of the result, or a function of the means that gives either.
+        min_replications: No target is met before its value has been defined this many times.
+        checkpoint: A file in which to save progress, and from which to resume if it exists.
+        block_size: The replicates in one `vmap`. By default it suits the device and the function.
 
     >>> result = study(lambda key: jax.random.uniform(key) < 0.25, jax.random.key(0), 10_000)
     >>> bool(abs(result.mean - 0.25) < 4 * result.standard_error)
     True
     """
-    replications = positive_integer("replications", replications)
     if blocks.is_tracing(key):
-        raise DataError(_NOT_TRACEABLE)
-    key = typed_key(key)
-    plan, shapes, program = _prepare(
-        blocks.hashable(replicate), blocks.Signature.of(key), block_size
-    )
+        raise DataError(NOT_TRACEABLE)
+    with processes.failing_together():
+        replications, key = positive_integer("replications", replications), typed_key(key)
+        if replications > _MOST_REPLICATIONS:
+            raise DataError(f"replications must be 2⁵³ at most, not {replications:,}")
+        if not isinstance(checkpoint, str | os.PathLike | None):
+            raise DataError(f"checkpoint must be the path of a file, not {checkpoint!r}")
+        averager = averager_of(blocks.hashable(replicate), blocks.Signature.of(key), block_size)
+        has_target = standard_error is not None
+        target = Target(standard_error, min_replications, averager) if has_target else None
+    _require_alike("replications", replications)
+    _require_alike("whether there is a checkpoint", checkpoint is not None)
+    _require_alike("whether there is a standard_error", has_target)
+    _require_alike("min_replications", target and int(min_replications))
 
-    def launch(first: int, count: int) -> _Moments:
-        high, low = divmod(first, 2**32)  # `fold_in` takes 32 bits
-        share = -(-count // plan.devices)
-        offsets = share * np.arange(plan.devices)
-        counts = np.clip(count - offsets, 0, share).astype(np.int32)
-        base = jax.random.fold_in(key, high) if high else key
-        return program(base, (low + offsets).astype(np.uint32), counts)
-
-    total = _Moments(*np.zeros((5, 1, _width(shapes))))
-    for _, moments in blocks.run_rounds(launch, replications, plan.size):
-        joined = (
-            np.concatenate(pair, dtype=np.float64) for pair in zip(total, moments, strict=True)
-        )
-        total = _pool(_Moments(*joined))
-    return _summarise(total, shapes, replications)
-
-
-@functools.lru_cache(maxsize=blocks.PROGRAMS_KEPT)
-def _prepare(
-    replicate: Callable[[Array], Any], key: blocks.Signature, block_size: int | None
-) -> tuple[blocks.Plan, Any, Callable[..., _Moments]]:
-    replicate = jax.jit(replicate)  # so that it is traced once
-    jaxpr, shapes = jax.make_jaxpr(replicate, return_shape=True)(key.tree())
-    if is_traced(jaxpr.consts):
-        raise DataError(_NOT_TRACEABLE)
-    plan = blocks.Plan.fitting(jaxpr.jaxpr, block_size)
-    if not jax.tree.leaves(shapes):
-        raise DataError("replicate returned nothing to average")
-
-    def columns(keys: Array) -> Array:
-        """One row for each number in the result, and one column for each replicate."""
-        leaves = jax.tree.leaves(jax.vmap(replicate, out_axes=-1)(keys))
-        return jnp.concatenate([leaf.reshape(-1, len(keys)).astype(float) for leaf in leaves])
-
-    def on_device(key: Array, firsts: Array, counts: Array) -> _Moments:
-        (first,), (count,) = firsts, counts
-
-        def add_block(block: Array, moments: _Moments) -> _Moments:
-            offsets = block * plan.block_size + jnp.arange(plan.block_size, dtype=jnp.int32)
-            keys = jax.vmap(fold_in, (None, 0))(key, first + offsets.astype(jnp.uint32))
-            latest = _moments(columns(keys), wanted=offsets < count)
-            return jax.tree.map(lambda old, new: old.at[block].set(new), moments, latest)
-
-        empty = _Moments(*jnp.zeros((5, plan.blocks, _width(shapes))))
-        return lax.fori_loop(jnp.int32(0), -(-count // plan.block_size), add_block, empty)
-
-    specs = blocks.SHARED, blocks.SPLIT, blocks.SPLIT
-    return plan, shapes, blocks.compile_round(plan.spread(on_device, *specs))
+    run = _Run(averager, key, replications, None if checkpoint is None else Path(checkpoint))
+    is_met = None
+    with progress(replications, run.done) as advance:
+        for stop in target.looks(run.done, replications) if target else [replications]:
+            run.extend(stop, advance)
+            if target and (is_met := _is_met(target, run.total)):
+                break
+    run.save()
+    total = run.total
+    rows = total.average(), total.standard_error(), run.done - total.defined()
+    mean, error, undefined = map(averager.unflatten, rows)
+    return StudyResult(mean, error, undefined, run.done, is_met)
 
 
-def _width(shapes: Any) -> int:
-    return sum(math.prod(leaf.shape) for leaf in jax.tree.leaves(shapes))
+class _Run:
+    """A study under way. Every process holds the same `total`, of the first `done` replicates."""
+
+    def __init__(self, averager: Averager, key: Array, cap: int, path: Path | None) -> None:
+        self._averager, self._key, self._path = averager, key, path
+        self._capacities = processes.exchange(averager.plan.size)
+        self.done, self.total = 0, Moments.empty(averager.width)
+        self._saved: int | None = None  # the replications in the file
+        self._saved_at = time.monotonic()
+        if path is None and jax.process_count() == 1:
+            return
+
+        found = None if path is None else _read(path)
+        block_size = min(processes.exchange(averager.plan.block_size))
+        probed = found.study.probed if found else probe_length(block_size)
+        self._study = _common_fingerprint(averager, key, probed)
+        if path and found:
+            found.require_resumable(path, self._study, cap)
+            self.done, self.total, self._saved = found.replications, found.sums, found.replications
+        self.save()  # at once, so that a path that cannot be written costs no work
+
+    def extend(self, stop: int, advance: Callable[[int], None]) -> None:
+        """Go on to `stop` replications. The processes share each round, and then its sums."""
+
+        def launch(first: int, count: int) -> Any:
+            share = processes.my_share(first, count, self._capacities)
+            return self._averager.launch(self._key, *share)
+
+        for count, result in blocks.run_rounds(launch, self.done, stop, sum(self._capacities)):
+            # Clocks differ, so whether to save travels with the sums.
+            is_due = time.monotonic() - self._saved_at >= _SECONDS_BETWEEN_SAVES
+            messages = processes.gather(np.append(moments.pool_blocks(result), is_due))
+            shares = messages[:, :-1].reshape(len(messages), *np.shape(self.total))
+            self.total = moments.pool(Moments(*np.stack([self.total, *shares], axis=1)))
+            self.done += count
+            advance(count)
+            if messages[0, -1]:
+                self.save()
+
+    def save(self) -> None:
+        """Bring the checkpoint, if there is one, up to date."""
+        if self._path is None or self._saved == self.done:
+            return
+        with processes.failing_together():
+            if processes.is_first():
+                checkpoint.write(self._path, Checkpoint(self._study, self.done, self.total))
+        self._saved, self._saved_at = self.done, time.monotonic()
 
 
-def _moments(values: Array, wanted: Array) -> _Moments:
-    """Reduce a block along its last axis."""
-
-    def total(terms: Array) -> Array:
-        return weighted_sum(terms.astype(float), wanted.astype(float))
-
-    def about_mean(count: Array, values: Array, finite: Array | bool) -> tuple[Array, Array, Array]:
-        mean = total(jnp.where(finite, values, 0.0)) / jnp.maximum(count, 1)
-        unit = jnp.where(mean == 0, 1.0, jnp.abs(mean))
-        deviations = jnp.where(finite, values - mean[:, None], 0.0) * (1 / unit[:, None])
-        return count, mean, unit * jnp.sqrt(total(deviations**2))
-
-    def general() -> _Moments:
-        finite, infinite = jnp.isfinite(values), jnp.isinf(values) & wanted
-        infinite_sum = jnp.sum(jnp.where(infinite, values, 0.0), axis=-1)
-        return _Moments(*about_mean(total(finite), values, finite), total(infinite), infinite_sum)
-
-    none = jnp.zeros(len(values))
-    usual = _Moments(*about_mean(none + jnp.sum(wanted), values, True), none, none)
-    return lax.cond(jnp.isfinite(usual.norm).all(), lambda: usual, general)
+def _read(path: Path) -> Checkpoint | None:
+    """Process 0 reads for all, so the hosts need share no disk."""
+    with processes.failing_together():
+        found = checkpoint.read(path) if processes.is_first() else None
+    fields = processes.exchange(found and found.to_json())[0]
+    return fields and Checkpoint.from_json(fields)
 
 
-def _pool(parts: _Moments) -> _Moments:
-    """Merge along the first axis, which is kept, by Chan's formula."""
+def _common_fingerprint(averager: Averager, key: Array, probed: int) -> Fingerprint:
+    """That of process 0, once the others are seen to have the same study."""
+    with processes.failing_together():
+        mine = Fingerprint.of(averager, key, probed)
+    first, *others = map(Fingerprint.from_json, processes.exchange(mine.to_json()))
+    for index, other in enumerate(others, 1):
+        if difference := first.difference(other):
+            raise DataError(
+                f"every process must be given the same study, but beside process 0, "
+                f"process {index} has {difference}"
+            )
+    return first
 
-    def total(values: np.ndarray) -> np.ndarray:
-        return np.sum(values, axis=0, keepdims=True)
 
-    with np.errstate(invalid="ignore", over="ignore"):
-        count = total(parts.count)
-        mean = total(parts.count * parts.mean) / np.maximum(count, 1)
-        between = np.where(parts.count > 0, parts.count * (parts.mean - mean) ** 2, 0.0)
-        norm = np.sqrt(total(parts.norm**2 + between))
-        return _Moments(count, mean, norm, total(parts.infinite), total(parts.infinite_sum))
+def _is_met(target: Target, total: Moments) -> bool:
+    with processes.failing_together():
+        is_met = target.is_met(total)
+    _require_alike("whether standard_error is met", is_met)
+    return is_met
 
 
-def _summarise(total: _Moments, shapes: Any, replications: int) -> StudyResult:
-    count, mean, norm, infinite, infinite_sum = (part[0] for part in total)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        error = np.where(count > 1, norm / np.sqrt(count * (count - 1)), np.nan)
-    leaves = jax.tree.leaves(shapes)
-    cuts = np.cumsum([math.prod(leaf.shape) for leaf in leaves])[:-1]
-
-    def unflatten(values: np.ndarray) -> Any:
-        parts = zip(np.split(values, cuts), leaves, strict=True)
-        shaped = [part.reshape(leaf.shape)[()] for part, leaf in parts]
-        return jax.tree.unflatten(jax.tree.structure(shapes), shaped)
-
-    return StudyResult(
-        unflatten(np.where(infinite > 0, infinite_sum, np.where(count > 0, mean, np.nan))),
-        unflatten(np.where(infinite > 0, np.abs(infinite_sum), error)),
-        unflatten(replications - (count + infinite).astype(np.int64)),
-        replications,
-    )
+def _require_alike(subject: str, value: Any) -> None:
+    for index, other in enumerate(values := processes.exchange(value)):
+        if other != values[0]:
+            raise DataError(
+                f"every process must be given the same study, but they differ in {subject}: "
+                f"{values[0]} in process 0, and {other} in process {index}"
+            )

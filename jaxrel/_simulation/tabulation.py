@@ -48,7 +48,9 @@ class RiskTable:
     records: tuple[Record, ...]
     replications: int
     notes: tuple[str, ...]
-    """Why an estimator had no answer in any replicate, or a test could not be simulated."""
+    """Why an estimator never had an answer, a test was lost, or a target was missed."""
+    target_met: bool | None = None
+    """Whether the standard error that was asked for was reached; None if none was."""
 
     def __getitem__(self, names: tuple[str, str, str, str]) -> Record:
         if not isinstance(names, tuple) or len(names) != 4:
@@ -68,11 +70,12 @@ class RiskTable:
         )
 
     def to_csv(self) -> str:
-        """One line for each record, at full precision."""
+        """One line for each record, at full precision. A name like a formula gets a leading `'`."""
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
         writer.writerow([*Record._fields, "replications"])
-        writer.writerows([*record, self.replications] for record in self.records)
+        for record in self.records:
+            writer.writerow([*map(_csv_text, record[:4]), *record[4:], self.replications])
         return text.getvalue()
 
     def to_markdown(self) -> str:
@@ -166,6 +169,11 @@ def _aligned(cells: list[list[str]]) -> list[list[str]]:
         return cell + space if column < len(_LABELS) else space + cell
 
     return [[padded(*numbered) for numbered in enumerate(row)] for row in cells]
+
+
+def _csv_text(text: str) -> str:
+    """Text that a spreadsheet will not run, even one that splits cells at semicolons."""
+    return re.sub(r"""(^|;)(?=[\s"]*[=+\-@])""", r"\1'", text)
 
 
 def _markdown_text(text: str) -> str:

@@ -149,6 +149,7 @@ def test_json_is_strict_and_keeps_what_is_missing(run):
     _, output, _ = run("--json", schemes=table(a="n = 5, end = 0.1"), estimators=estimators, seed=3)
     document = json.loads(output, parse_constant=pytest.fail)
     results, notes = document.pop("results"), document.pop("notes")
+    assert document.pop("target_met") is None
     assert document == {"version": rel.__version__, "seed": 3, "replications": 20_000}
     assert stats.binomtest(results[0]["undefined"], 20_000, math.exp(-1)).pvalue > 1e-4
     assert results[-1] == {
@@ -247,4 +248,44 @@ def test_bad_arguments_get_one_line(run, tmp_path, flags, source, message):
     (tmp_path / "wide.toml").write_text('model = "lomax"', "utf-16")
     code, output, errors = run(flags, source)
     assert (code, output, errors.count("\n")) == (2, "", 1)
+    assert message in errors
+
+
+def test_csv_has_no_formula_from_the_plan(run):
+    names = ["=1+1", " @SUM(A1)", "+a;-b"]
+    scheme, estimator, loss = map(json.dumps, names)
+    _, output, _ = run(
+        "--format csv --replications 10",
+        schemes=table(**{scheme: "n = 12, m = 8"}),
+        estimators=table(**{estimator: 'method = "mle"'}),
+        losses=table(**{loss: 'loss = "squared"'}),
+    )
+    assert list(csv.reader(io.StringIO(output)))[-1][1:4] == ["'=1+1", "' @SUM(A1)", "'+a;'-b"]
+
+
+def test_a_study_stops_at_a_standard_error_and_goes_on_from_its_checkpoint(run):
+    def document(flags):
+        return json.loads(run(f"--json --checkpoint saved --standard-error {flags}")[1])
+
+    rough, fine = document("bias=0.02"), document("1e-4")
+    assert (rough["target_met"], fine["target_met"], fine["replications"]) == (True, False, 20_000)
+    assert 0.015 < rough["results"][0]["standard_error"] <= 0.02
+    agrees(fine["results"][0], 2 / 7)
+    code, _, errors = run("--checkpoint saved", seed=1)
+    assert code == 2
+    assert "checkpoint saved is of another study, with another key" in errors
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("0", "must be a number above 0"),
+        ("bias=small", "must be a number above 0"),
+        ("0.1 --standard-error bias=0.1", "once for all figures"),
+        ("bais=0.1", "not 'bais'"),
+    ],
+)
+def test_bad_standard_errors(run, flags, message):
+    code, output, errors = run(f"--standard-error {flags}")
+    assert (code, output) == (2, "")
     assert message in errors

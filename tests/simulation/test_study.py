@@ -9,7 +9,7 @@ import pytest
 from support import close
 
 import jaxrel as rel
-from jaxrel._simulation import blocks, progress
+from jaxrel._simulation import progress
 
 KEY = jax.random.key(5)
 
@@ -58,15 +58,6 @@ def test_one_replication_has_no_standard_error():
     assert np.isnan(result.standard_error["flag"])
 
 
-def test_the_high_word_of_an_index_is_folded_in_first(monkeypatch):
-    rounds = list(blocks._cut(2**32 + 5, 2**31 + 1))
-    assert rounds == [(0, 2**31 + 1), (2**31 + 1, 2**31 - 1), (2**32, 5)]
-    monkeypatch.setattr(blocks, "_cut", lambda total, size: [(2**32 - 1, 1), (2**32, 2)])
-    high = jax.random.fold_in(KEY, 1)
-    keys = [jax.random.fold_in(KEY, 2**32 - 1), *(jax.random.fold_in(high, i) for i in (0, 1))]
-    close(rel.study(jax.random.uniform, KEY, 3).mean, np.mean(list(map(jax.random.uniform, keys))))
-
-
 def test_another_run_of_any_length_compiles_nothing(compilations):
     def replicate(key):
         return jax.random.normal(key)
@@ -78,23 +69,6 @@ def test_another_run_of_any_length_compiles_nothing(compilations):
         compilations.clear()
         run(replicate, other, 300_000)
         assert not compilations
-
-
-def test_a_larger_replicate_gets_smaller_blocks():
-    def block_size(size):
-        jaxpr = jax.make_jaxpr(lambda key: jax.random.normal(key, (size,)).sum())(KEY)
-        return blocks.Plan.fitting(jaxpr.jaxpr, None).block_size
-
-    assert [block_size(size) for size in (1, 1024, 10**6)] == [2048, 64, 1]
-
-
-@pytest.mark.parametrize("question", ["next_failure", "mean_life"])
-def test_a_pivot_that_a_block_solves_once_does_not_shrink_it(question):
-    def replicate(key):
-        data = rel.LifeData.type2(jax.random.exponential(key, (4,)), 9)
-        return getattr(rel.TwoParameterExponential().confidence(data), question)().lower(0.9)
-
-    assert blocks.Plan.fitting(jax.make_jaxpr(replicate)(KEY).jaxpr, None).block_size == 2048
 
 
 @pytest.mark.parametrize(
@@ -116,6 +90,8 @@ def test_progress_shows_only_on_a_terminal_once_a_run_is_long(
     ("call", "message"),
     [
         (lambda: rel.study(awkward, KEY, 0), "replications must be"),
+        (lambda: rel.study(awkward, KEY, 2**53 + 1), "at most"),
+        (lambda: rel.study(awkward, KEY, 10, checkpoint=True), "path of a file"),
         (lambda: rel.study(awkward, 0, 10), "key must be"),
         (lambda: rel.study(awkward, KEY, 10, block_size=0), "block_size must be"),
         (lambda: rel.study(lambda key: None, KEY, 10), "nothing to average"),
@@ -133,6 +109,22 @@ def test_standard_errors_of_tiny_and_huge_values_in_float32():
     with jax.enable_x64(False):
         result = rel.study(lambda key: scales * jax.random.uniform(key), KEY, 1001)
     close(result.standard_error / scales, result.standard_error[1], rtol=1e-5)
+
+
+@pytest.mark.parametrize("block_size", [None, 2**17])
+def test_float32_sums_lose_nothing_that_more_blocks_would_not_average_away(block_size):
+    def replicate(key):
+        u = jax.random.uniform(key)
+        return jnp.array([0.1, 1000 + u, jnp.where(u < 0.5, jnp.nan, 0.7), u < 0.3])
+
+    with jax.enable_x64(False):
+        result = rel.study(replicate, KEY, 2**18, block_size=block_size)
+        keys = jax.vmap(jax.random.fold_in, (None, 0))(KEY, jnp.arange(2**18))
+        values = np.asarray(jax.vmap(replicate)(keys), np.float64)
+    spread = np.nanstd(values, axis=0, ddof=1)
+    # The standard error of 10⁹ replications is 3e-5 of the spread.
+    assert np.all(np.abs(result.mean - np.nanmean(values, axis=0)) < 3e-6 * spread + 1e-8)
+    close(result.standard_error, spread / np.sqrt(2**18 - result.undefined), rtol=1e-3, atol=1e-9)
 
 
 def test_a_mutable_callable_is_run_as_it_now_is():

@@ -1,0 +1,84 @@
+"""A study's running sums: a block's on its device, and their pooling in float64 on the host."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxrel._numerics.sums import weighted_sum
+
+
+class Moments(NamedTuple):
+    """Of each number in a result. The first three fields are of its finite values."""
+
+    finite: Any  # how many
+    mean: Any
+    norm: Any  # of the deviations; not its square, which leaves the range of a float32 far sooner
+    infinite: Any  # how many were ±∞
+    infinite_sum: Any  # 0, ±∞, or NaN if both signs occurred
+
+    @staticmethod
+    def empty(width: int) -> "Moments":
+        """Those of no replicates."""
+        return Moments(*np.zeros((len(Moments._fields), width)))
+
+    def defined(self) -> np.ndarray:
+        """How many values were not NaN."""
+        return (self.finite + self.infinite).astype(np.int64)
+
+    def average(self) -> np.ndarray:
+        """The mean of those values."""
+        finite_mean = np.where(self.finite > 0, self.mean, np.nan)
+        return np.where(self.infinite > 0, self.infinite_sum, finite_mean)
+
+    def standard_error(self) -> np.ndarray:
+        """That of the average."""
+        pairs = np.where(self.finite > 1, self.finite * (self.finite - 1), np.nan)
+        return np.where(self.infinite > 0, np.abs(self.infinite_sum), self.norm / np.sqrt(pairs))
+
+
+def of_block(values: Array, wanted: Array) -> tuple[Moments, Array]:
+    """Reduce a block along its last axis. Also give what its mean lost to rounding.
+
+    A float32 sum errs in the same direction in every block, which no number of blocks would
+    average away. The deviations from the rounded mean are small, and their mean is that error.
+    """
+    none = jnp.zeros(len(values))
+
+    def total(terms: Array) -> Array:
+        return weighted_sum(terms.astype(float), wanted.astype(float))
+
+    def about_mean(count: Array, finite: Array | bool, *infinities: Array) -> tuple[Moments, Array]:
+        divisor = jnp.maximum(count, 1)
+        mean = total(jnp.where(finite, values, 0.0)) / divisor
+        unit = jnp.where(mean == 0, 1.0, jnp.abs(mean))
+        deviations = jnp.where(finite, values - mean[:, None], 0.0) * (1 / unit[:, None])
+        lost = none if values.dtype == np.float64 else total(deviations) / divisor
+        squares = jnp.maximum(total(deviations**2) - count * lost**2, 0.0)
+        return Moments(count, mean, unit * jnp.sqrt(squares), *infinities), unit * lost
+
+    def general() -> tuple[Moments, Array]:
+        finite, infinite = jnp.isfinite(values), jnp.isinf(values) & wanted
+        infinite_sum = jnp.sum(jnp.where(infinite, values, 0.0), axis=-1)
+        return about_mean(total(finite), finite, total(infinite), infinite_sum)
+
+    usual = about_mean(none + jnp.sum(wanted), True, none, none)
+    return lax.cond(jnp.isfinite(usual[0].norm).all(), lambda: usual, general)
+
+
+def pool_blocks(blocks: tuple[Moments, Array]) -> Moments:
+    """Merge a stack of what `of_block` gives."""
+    parts = Moments(*(np.asarray(part, np.float64) for part in blocks[0]))
+    with np.errstate(invalid="ignore"):
+        return pool(parts._replace(mean=parts.mean + np.asarray(blocks[1])))
+
+
+def pool(parts: Moments) -> Moments:
+    """Merge along the first axis, by Chan's formula."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        count = parts.finite.sum(0)
+        mean = (parts.finite * parts.mean).sum(0) / np.maximum(count, 1)
+        between = np.where(parts.finite > 0, parts.finite * (parts.mean - mean) ** 2, 0.0)
+        norm = np.sqrt((parts.norm**2 + between).sum(0))
+        return Moments(count, mean, norm, parts.infinite.sum(0), parts.infinite_sum.sum(0))
