@@ -24,6 +24,7 @@ from jaxrel._distributions.rayleigh import Rayleigh
 from jaxrel._distributions.shifted_exponential import ShiftedExponential
 from jaxrel._distributions.weibull import Weibull
 from jaxrel._errors import DataError, NoEstimateError, Status
+from jaxrel._files.read import read
 from jaxrel._fitting.acceleration import arrhenius, inverse_power
 from jaxrel._fitting.anderson_darling import anderson_darling
 from jaxrel._fitting.fit import Fit, fit
@@ -113,6 +114,7 @@ __all__ = [
     "observe",
     "positive",
     "rank",
+    "read",
     "real",
     "regress",
     "risk_table",

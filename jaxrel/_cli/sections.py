@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple, TypeGuard
 
 from jaxrel import DataError
-from jaxrel._files.table import read_bytes
+from jaxrel._files.sources import read_bytes
 
 
 class Section(NamedTuple):

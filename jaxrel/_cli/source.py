@@ -1,20 +1,21 @@
 """The command's input: the flags that describe a file, and what is said of how it was read."""
 
 import contextlib
-import enum
 import functools
 import inspect
 from collections.abc import Callable, Iterator
 from typing import Annotated, Any
 
+import numpy as np
 import typer
 
 from jaxrel import Censoring, DataError
 from jaxrel._errors import RowError
 from jaxrel._files import read
+from jaxrel._files.cells import listing
 from jaxrel._files.histories import Log
-from jaxrel._files.options import ReadOptions
-from jaxrel._files.reading import Found, Reading
+from jaxrel._files.options import DATE_ORDERS, SEPARATORS, ReadOptions
+from jaxrel._files.reading import Account, Found, Reading
 
 Command = Callable[..., None]
 File = Annotated[
@@ -22,23 +23,55 @@ File = Annotated[
 ]
 
 
-class Ended(enum.StrEnum):
-    """What ended the test."""
-
-    FAILURE = "failure"
-    TIME = "time"
-
-
-def _flag(metavar: str | None, text: str, kind: Any = str) -> Any:
+def _flag(metavar: str, text: str, kind: Any = str) -> Any:
     return Annotated[kind | None, typer.Option(metavar=metavar, help=text)]
 
 
-_LOG_FLAGS: dict[str, Any] = {}
-_LIFE_FLAGS = {
-    "group": _flag("COLUMN", "Answer for each group, alone and shrunk to the rest."),
-    "exposure": _flag("COLUMN", "Each group's total time, beside failures."),
-    "censoring": _flag(None, "What ended the test, if not what the file suggests.", Ended),
+def _column(text: str) -> Any:
+    return _flag("COLUMN", text)
+
+
+_COLUMN_FLAGS = {
+    "time": _column("The times, if their header is not recognised. A number serves too."),
+    "status": _column("Whether each row is a failure."),
+    "failed_value": _flag("CODE", "The status that means a failure."),
+    "failures": _column("Counts of failures; or, with no time, their times."),
 }
+_FORM_FLAGS = {
+    "ignore": _flag("COLUMN", "A column that is not what it seems. Repeatable.", list[str]),
+    "sheet": _flag("NAME", "The sheet of a workbook."),
+    "header_line": _flag("N", "The line of the header, if it is not found.", int),
+    "decimal": _flag("point|comma", "The decimal mark, where 1,234 could be either."),
+    "separator": _flag("NAME", f"Between cells: {', '.join(SEPARATORS)}."),
+    "encoding": _flag("NAME", "Of a text file, such as shift-jis."),
+}
+_LOG_FLAGS = _COLUMN_FLAGS | {"system": _column("Which system, if several.")} | _FORM_FLAGS
+_LIFE_FLAGS = {
+    "as_of": _flag("DATE", "The date that records of dates reach, such as 2024-03-31."),
+    "units": _flag("N", "The units on test, if the file lists only the first failures.", int),
+    "censoring": _flag("failure|time", "What ended the test, if not what the file suggests."),
+    "group": _column("Answer for each group, alone and shrunk to the rest."),
+    "exposure": _column("Each group's total time, beside failures."),
+    **_COLUMN_FLAGS,
+    "suspensions": _column("Counts of suspensions; or, with no time, their times."),
+    "count": _column("The units in each row."),
+    "removed": _column("The survivors withdrawn at each time."),
+    "entry": _column("The age at which observation began."),
+    "interval_start": _column("The last age at which a unit was seen working."),
+    "interval_end": _column("The first age at which it was seen failed."),
+    "in_service": _column("The date on which each unit began work."),
+    "failure_date": _column("The date on which it failed, blank if it has not."),
+    "removal_date": _column("The date on which it left service unfailed."),
+    "date_order": _flag("ORDER", f"Of dates such as 01/02/2024: {', '.join(DATE_ORDERS)}."),
+    **_FORM_FLAGS,
+}
+_FORM = ("layout", "sheet", "encoding", "separator", "decimal", "date_order", "as_of")
+_ROLES = {"in_service": "in-service date"}
+_DECIMALS: dict[str | None, str] = {
+    "point": "numbers as in 1,234.5",
+    "comma": "numbers as in 1.234,5",
+}
+_MOST_SKIPPED = 8  # lines that are listed for a person
 _CENSORING = {
     Censoring.FAILURE: "ended by failures, not by the clock (see --censoring)",
     Censoring.TIME: "ended by the clock, or by chance",
@@ -61,8 +94,6 @@ def _with_flags(command: Command, flags: dict[str, Any]) -> Command:
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
         given = {name: value for name in flags if (value := arguments.pop(name)) is not None}
-        if "censoring" in given:
-            given["censoring"] = Censoring[given["censoring"].name]
         command(**arguments, file_options=ReadOptions(**given, for_command=True))
 
     # Typer takes a command's flags from its signature and annotations.
@@ -115,6 +146,8 @@ def fields(file: str, found: Found) -> dict[str, Any]:
         "ignored_columns": account.ignored,
         "failure_codes": account.failure_codes,
         "time_unit": found.time_unit,
+        **{name: getattr(account, name) for name in _FORM},
+        "skipped_lines": account.skipped,
     }
     if isinstance(found, Reading):
         return said | counts(found) | {"censoring": found.data.censoring.name.lower()}
@@ -124,20 +157,15 @@ def fields(file: str, found: Found) -> dict[str, Any]:
 def lines(file: str, found: Found) -> dict[str, str]:
     """The same for a person, under labels of up to 8 letters. The text is not escaped."""
     account = found.account
-    codes = f" ({' or '.join(account.failure_codes)} means failed)" * bool(account.failure_codes)
-    used = (
-        f"{role} from {name!r}{codes * (role == 'status')}"
-        for role, name in account.columns.items()
-    )
-    ignored = f"; ignored {', '.join(map(repr, account.ignored))}" * bool(account.ignored)
-    said = {"Read": f"{file}: {', '.join(used)}{ignored}"}
+    said = {
+        "Read": f"{file}: {_columns(account)}",
+        "Format": _form(found),
+        "Skipped": _skipped(account),
+        "Dates": _dates(account),
+    }
     if isinstance(found, Reading):
-        if found.data.censoring is not Censoring.EXPOSURE:
-            said["Units"] = "{units}: {failures} failed, {suspensions} suspended".format(
-                **counts(found)
-            )
-        said["Test"] = _CENSORING[found.data.censoring]
-    return said
+        said |= {"Units": _units(found), "Test": _CENSORING[found.data.censoring]}
+    return {label: text for label, text in said.items() if text}
 
 
 def counts(reading: Reading) -> dict[str, int | None]:
@@ -146,3 +174,58 @@ def counts(reading: Reading) -> dict[str, int | None]:
     if reading.data.censoring is Censoring.EXPOSURE:
         return {"units": None, "failures": failures, "suspensions": None}
     return {"units": units, "failures": failures, "suspensions": units - failures}
+
+
+def _columns(account: Account) -> str:
+    codes = " or ".join(account.failure_codes)
+    meaning = f" ({codes} means failed)" if codes else " (none failed)"
+    used = (
+        f"{_ROLES.get(role, role.replace('_', ' '))} from {name!r}{meaning * (role == 'status')}"
+        for role, name in account.columns.items()
+    )
+    return ", ".join(used) + f"; ignored {listing(account.ignored)}" * bool(account.ignored)
+
+
+def _form(found: Found) -> str:
+    """Nothing for a plain CSV."""
+    account = found.account
+    parts = {
+        f"sheet {account.sheet!r}": account.sheet is not None,
+        f"{account.encoding} text": account.encoding not in (None, "utf-8"),
+        f"{account.separator}s between cells": account.separator not in (None, "comma"),
+        _DECIMALS.get(account.decimal, ""): account.decimal is not None,
+        f"hours:minutes:seconds, as {found.time_unit}": account.has_durations,
+    }
+    return "; ".join(text for text, applies in parts.items() if applies)
+
+
+def _skipped(account: Account) -> str:
+    if not (skipped := account.skipped):
+        return ""
+    more = len(skipped) - _MOST_SKIPPED
+    listed = ", ".join(map(str, skipped[:_MOST_SKIPPED])) + f" and {more} more" * (more > 0)
+    if len(skipped) == 1:
+        return f"{account.noun} {listed}, as a title, a note or a total"
+    return f"{account.noun}s {listed}, as titles, notes or totals"
+
+
+def _dates(account: Account) -> str:
+    if "in_service" not in account.columns:
+        return ""
+    order = f"read {account.date_order}; " * bool(account.date_order)
+    return f"{order}ages in days" + f", up to {account.as_of}" * bool(account.as_of)
+
+
+def _units(reading: Reading) -> str:
+    data = reading.data
+    if data.censoring is Censoring.EXPOSURE:
+        return ""
+    start = np.asarray(data.time if data.start is None else data.start)
+    kinds = {
+        "before the first inspection": start == -np.inf,
+        "between inspections": np.isfinite(start) & (start < np.asarray(data.time)),
+    }
+    totals = {kind: np.asarray(data.failed)[rows].sum() for kind, rows in kinds.items()}
+    detail = ", ".join(f"{total:.0f} {kind}" for kind, total in totals.items() if total)
+    text = "{units}: {failures} failed{detail}, {suspensions} suspended"
+    return text.format(**counts(reading), detail=f" ({detail})" * bool(detail))

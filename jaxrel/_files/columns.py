@@ -1,225 +1,235 @@
-"""Find a table's columns by their headers, and read their cells."""
+"""A table's columns by role, read as numbers, dates, statuses or names."""
 
-import math
+import functools
 import re
-from collections.abc import Callable, Collection, Mapping
-from typing import NamedTuple
+import unicodedata
+from collections.abc import Sequence
 
 import numpy as np
 
-from jaxrel._errors import DataError, RowError
+from jaxrel._errors import DataError
+from jaxrel._files import dates, numbers, status
+from jaxrel._files.cells import EDGE, pack, shown, unpack
+from jaxrel._files.headers import DATED, TIMED, note_of, unit_of
+from jaxrel._files.limits import MAX_COUNT
+from jaxrel._files.options import DATE_ORDERS, DECIMALS, SEPARATORS, ReadOptions
 from jaxrel._files.reading import Account
 from jaxrel._files.table import Table
 
-SHARED_HEADERS = {
-    "time": {"time", "times", "hours", "minutes", "days", "cycles", "life", "age", "t", "时间"},
-    "failed": {"failed", "status", "event", "state", "category", "状态"},
-    "censored": {"censored", "suspended"},
-    "censor": {"censor"},
-}
-COUNT_HEADERS = {"count", "counts", "n", "qty", "quantity", "freq", "frequency", "数量"}
-BOUND_HEADERS = {"start", "end", "left", "right", "lower", "upper"}
-_STATUS_ROLES = ("failed", "censored", "censor")
-
-_FAILURE_WORDS = {"f", "fail", "failed", "failure", "失效", "故障"}
-_SUSPENSION_WORDS = {"s", "c", "r", "susp", "suspended", "suspension", "cens", "censored"}
-_SUSPENSION_WORDS |= {"running", "survived", "end", "截尾", "删失"}
-STATUS_WORDS = _FAILURE_WORDS | _SUSPENSION_WORDS
-_FLAGS = {"1": True, "1.0": True, "true": True, "yes": True}
-_FLAGS |= {"0": False, "0.0": False, "false": False, "no": False}
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
-_BRACKETS = re.compile(r"[(\[](.*)[)\]]")
-_LEAST_ROWS = 64
+MISSING = r"|\*|(?i:na|n/a|nan|null)"
+_NO_DATE = re.compile(rf"{MISSING}|-|–|—|\.|(?i:nat|none)")
+_NOT_NUMERIC = {"status", "group", "system", *DATED}
+_SHARED = ("group", "system", "covariate", "in_service")  # a merged cell stands for all its rows
+_SCALED = re.compile(r"thousand|million|cum|percent|%|\d|\bk\b")
 
 
-class Columns(NamedTuple):
-    """A table, and the place of each role in it."""
+class Columns:
+    """It keeps what was decided in reading them, for the account."""
 
-    table: Table
-    places: dict[str, int]
+    def __init__(self, table: Table, places: dict[str, int], options: ReadOptions) -> None:
+        self.table, self.places, self.options = table, places, options
+        self.doubts = list(table.doubts)
+        self.time_unit: str | None = None
+        self.failure_codes: list[str] = []
+        self.date_order: str | None = None
+        self.as_of: str | None = None
+        self.has_durations = False
 
-    @property
-    def used(self) -> dict[str, str]:
-        """The header used for each role."""
-        return {role: self.table.header[place] for role, place in self.places.items()}
+    def __contains__(self, role: str) -> bool:
+        return role in self.places
+
+    def header(self, role: str) -> str:
+        """As the file has it."""
+        return self.table.header[self.places[role]]
 
     @property
-    def ignored(self) -> list[str]:
-        """The other headers."""
-        header = self.table.header
-        return [name for i, name in enumerate(header) if name and i not in self.places.values()]
+    def others(self) -> list[int]:
+        """The places of the columns with no role."""
+        return sorted(set(range(len(self.table.header))) - set(self.places.values()))
 
-    @property
-    def status(self) -> str | None:
-        """The role of the column that says which rows are failures."""
-        return next((role for role in _STATUS_ROLES if role in self.places), None)
+    def error(self, row: int, role: str | None, cause: str) -> DataError:
+        """About a cell, or a whole row."""
+        return DataError(f"{self.table.at(row, self.places[role] if role else None)}: {cause}")
 
-    @property
-    def failure_codes(self) -> list[str]:
-        """The values in a status column that are taken as a failure. Beside removals it counts."""
-        if (role := self.status) is None or "removed" in self.places:
-            return []
-        return sorted(cell for cell in set(self.cells(role)) if _has_failed(cell, role))
+    def require(self, holds: np.ndarray, role: str | None, cause: str) -> None:
+        """Refuse the first row where it does not."""
+        if not holds.all():
+            raise self.error(int(np.argmin(holds)), role, cause)
 
-    @property
-    def account(self) -> Account:
-        """For the summary of the file."""
-        roles = dict.fromkeys(_STATUS_ROLES, "status") | {"removed": "removals"}
-        used = {roles.get(role, role): name for role, name in self.used.items()}
-        codes, lines = self.failure_codes, self.table.lines
-        return Account(columns=used, ignored=self.ignored, failure_codes=codes, lines=lines)
+    def account(self, layout: str, rows: np.ndarray | slice = slice(None)) -> Account:
+        """Once the data have been read, from these rows of the table."""
+        table = self.table
+        roles = {"removed": "removals"}
+        return Account(
+            layout=layout,
+            columns={roles.get(role, role): self.header(role) for role in self.places},
+            ignored=[table.header[place] for place in self.others],
+            failure_codes=self.failure_codes,
+            sheet=table.sheet,
+            encoding=table.encoding,
+            separator=_name(SEPARATORS, table.separator),
+            decimal=_name(DECIMALS, self._decimal),
+            has_durations=self.has_durations,
+            date_order=_name(DATE_ORDERS, self.date_order),
+            as_of=self.as_of,
+            skipped=table.skipped,
+            lines=table.lines[rows],
+            noun=table.noun,
+        )
 
-    @property
-    def time_unit(self) -> str | None:
-        """If the header of the times is one."""
-        name = plain(self.used.get("time", ""))
-        return name if name in {"hours", "minutes", "days", "cycles"} else None
+    def packed(self, role: str) -> str:
+        """With merged cells filled in, where that is what they mean."""
+        place, lines = self.places[role], self.table.lines
+        column = self.table.columns[place]
+        if not (merges := self.table.merges.get(self.table.places[place])):
+            return column
+        cells = column.split(EDGE)[1:-1]
+        for top, bottom, has_value in merges:
+            first, stop = map(int, np.searchsorted(lines, [top, bottom + 1]))
+            if stop - first > has_value:
+                if not (has_value and role.startswith(_SHARED)):
+                    raise self.error(first, role, "the cell is merged; give each row its own")
+                cells[first:stop] = [cells[first]] * (stop - first)
+        return pack(cells)
 
-    def cells(self, role: str) -> list[str]:
-        """A column as text."""
-        return [row[self.places[role]] for row in self.table.rows]
+    def labels(self, role: str) -> tuple[list[str], np.ndarray]:
+        """The names in order of first use, and the index of each row's among them."""
+        # Names that look the same are the same, however their accents and spaces are encoded.
+        column = unicodedata.normalize("NFC", self.packed(role)).replace("\xa0", " ")
+        names, labels = _factorised(column)
+        spellings = dict[str, str]()
+        for index, name in enumerate(names):
+            first = spellings.setdefault("".join(name.casefold().split()), name)
+            if not name or numbers.is_error(name):
+                self.require(labels != index, None, f"the {role} has no name")
+            if first != name:
+                cause = f"{shown(name)} could be the {role} {shown(first)}; respell one"
+                self.require(labels != index, None, cause)
+        return names, labels
 
-    def names(self, role: str) -> list[str]:
-        """A column of labels, no two of which differ only in case or spacing."""
-        names, spellings = self.cells(role), dict[str, str]()
-        for line, name in zip(self.table.lines, names, strict=True):
-            if not name:
-                raise DataError(f"line {line}: the {role} has no name")
-            if (first := spellings.setdefault("".join(name.casefold().split()), name)) != name:
-                raise DataError(f"line {line}: {name!r} could be the {role} {first!r}; respell one")
-        return names
+    def numbers(self, role: str, missing: str | None = None) -> np.ndarray:
+        """Any finite numbers. A cell that matches `missing` is NaN."""
+        try:
+            return numbers.parse_numbers(self.packed(role), self._decimal or ".", missing)
+        except numbers.CellError as error:
+            row, cause = error.args
+            if role in TIMED and dates.is_date(cell := unpack(self.packed(role))[row]):
+                cause = f"{shown(cell)} is a date, where an age is needed"
+                if "system" not in self.options.named and role != "entry":
+                    flags = map(self.options.flag, ("in_service", "failure_date"))
+                    cause += "; for lives, name two columns of dates with {} and {}".format(*flags)
+            raise self.error(row, role, cause) from None
 
-    def numbers(self, role: str) -> np.ndarray:
-        """A column of any numbers."""
-        return self._parsed(role, _number)
+    def times(self, *roles: str, missing: Sequence[str | None] = ()) -> list[np.ndarray]:
+        """Columns in one unit of time, which is also that of any entry. Durations become hours."""
+        timed = [*roles, "entry"] if "entry" in self and "entry" not in roles else roles
+        units = {role: unit_of(self.header(role)) or note_of(self.header(role)) for role in timed}
+        stated = [role for role in timed if units[role]]
+        for role in stated:
+            if units[role] != units[stated[0]]:
+                first, second = (shown(self.header(it)) for it in (stated[0], role))
+                raise DataError(f"{first} and {second} must be in the same unit")
+            self.time_unit = self.time_unit or unit_of(self.header(role))
+        blanks = missing or [None] * len(roles)
+        return [self._time(role, blank) for role, blank in zip(roles, blanks, strict=True)]
 
     def counts(self, role: str) -> np.ndarray:
-        """A column of whole numbers."""
-        return self._parsed(role, _count)
+        """Whole numbers."""
+        if _SCALED.search(note_of(self.header(role))) and role not in self.options.named:
+            raise DataError(
+                f"the note in the header {shown(self.header(role))} may change its meaning; if "
+                f"these are plain counts, give {self.options.flag(role, self.header(role))}"
+            )
+        values = self.numbers(role)
+        self.require((values >= 0) & (values % 1 == 0), role, "it is not a whole number, 0 or more")
+        self.require(values <= MAX_COUNT, role, "the count is over the limit of 10^12")
+        return values
+
+    def codes(self) -> tuple[list[str], np.ndarray]:
+        """The distinct cells of the status, and the index of each row's among them."""
+        return _factorised(self.packed("status"))
 
     def has_failed(self) -> np.ndarray:
-        """1 for a failure and 0 for any other row. With no status column, all are failures."""
-        if (role := self.status) is None:
-            return np.ones(len(self.table.rows))
-        return self._parsed(role, lambda cell: _has_failed(cell, role))
+        """Whether each row is a failure. With no status, all are."""
+        if "status" not in self:
+            return np.ones(len(self.table.lines), bool)
+        cells, labels = self.codes()
+        try:
+            failures, doubts = status.failure_cells(cells, self.header("status"), self.options)
+        except status.CodeError as error:
+            cell, cause = error.args
+            raise self.error(int(np.argmax(labels == cells.index(cell))), "status", cause) from None
+        self.failure_codes, self.doubts = failures, self.doubts + doubts
+        chosen = set(failures)
+        return np.array([cell in chosen for cell in cells])[labels]
 
-    def _parsed(self, role: str, parse: Callable[[str], float]) -> np.ndarray:
-        values = []
-        for line, cell in zip(self.table.lines, self.cells(role), strict=True):
-            try:
-                values.append(parse(cell))
-            except ValueError as error:
-                raise DataError(f"line {line}, column {self.used[role]!r}: {error}") from None
-        return np.array(values, float)
+    def days(self, roles: Sequence[str]) -> dict[str, np.ndarray]:
+        """Columns of dates, with NaN where there is none."""
+        columns = {role: _factorised(self.packed(role)) for role in roles}
+        role_of = {cell: role for role in roles for cell in columns[role][0]}
+        written = [cell for cell in role_of if not _NO_DATE.fullmatch(cell)]
 
+        def error(cell: str, cause: str) -> DataError:
+            cells, labels = columns[role_of[cell]]
+            return self.error(int(np.argmax(labels == cells.index(cell))), role_of[cell], cause)
 
-def find_columns(
-    table: Table,
-    headers: Mapping[str, Collection[str]],
-    refused: Collection[str],
-    reason: str,
-    named: Mapping[str, str] | None = None,
-) -> Columns:
-    """Give each role its place. To ignore a `refused` column would change the answer unseen.
-
-    The user has `named` the columns for some further roles, and those can have no other.
-    """
-    header, places = table.header, dict[str, int]()
-    taken = {role: _place_of(name, header) for role, name in (named or {}).items()}
-    for place, name in enumerate(map(plain, header)):
-        if place in taken.values():
-            continue
-        if name in refused:
-            raise DataError(
-                f"the column {header[place]!r} {reason}; rename the column if it is something else"
+        given, is_open = self.options.date_order, any(map(dates.needs_order, written))
+        orders = [given] if given else list(DATE_ORDERS.values()) if is_open else ["ymd"]
+        trials = {order: dates.days_of(written, order) for order in orders}
+        order = max(trials, key=lambda it: len(trials[it][0]))
+        days, fault = trials[order]
+        if fault is not None:
+            like = f"a {_name(DATE_ORDERS, order)} date like the others"
+            wanted = like if dates.is_date(fault) else "a date"
+            if re.fullmatch(r"\d{5}(\.\d+)?", fault):
+                wanted += ", though it may be a spreadsheet's number for one"
+            raise error(fault, numbers.why_not(fault, f"{wanted}; write it as in 2024-03-31"))
+        for rival, (other, stopped) in trials.items():
+            if stopped is None and other != days:
+                cell = next(cell for cell in written if other[cell] != days[cell])
+                readings = " or ".join(dates.written(it[cell]) for it in (days, other))
+                flags = (
+                    self.options.flag("date_order", _name(DATE_ORDERS, it)) for it in (order, rival)
+                )
+                raise error(cell, f"{shown(cell)} could be {readings}; give {' or '.join(flags)}")
+        self.date_order = order if is_open else None
+        if is_open and self.table.sheet and any(re.match(r"\d{4}-", cell) for cell in written):
+            self.doubts.append(
+                "some dates are text and some are not; the spreadsheet may have swapped the day "
+                "and the month in the others"
             )
-        role = next((role for role, known in headers.items() if name in known), None)
-        rivals = [r for r in (_STATUS_ROLES if role in _STATUS_ROLES else [role]) if r in places]
-        if rivals:
-            first = header[places[str(rivals[0])]]
-            raise DataError(f"{first!r} and {header[place]!r} could be the same thing; rename one")
-        if role is not None:
-            places[role] = place
+        return {
+            role: np.array([days.get(cell, np.nan) for cell in cells])[labels]
+            for role, (cells, labels) in columns.items()
+        }
 
-    if "time" in headers and "time" not in places:
-        raise DataError(
-            f"the first line must be a header with a column named time; found {listing(header)}"
-        )
-    _check_brackets(Columns(table, places).used)
-    if not table.rows:
-        raise DataError("the file has a header but no data")
-    return Columns(table, places | taken)
+    @functools.cached_property
+    def _decimal(self) -> str | None:
+        numeric = [place for role, place in self.places.items() if role not in _NOT_NUMERIC]
+        return numbers.find_decimal(self.table, numeric, self.options)
 
-
-def plain(header: str) -> str:
-    """Case, spacing and a unit in brackets do not matter."""
-    return re.sub(r"[\s_]", "", _BRACKETS.sub("", header)).casefold()
-
-
-def listing(names: list[str]) -> str:
-    """The first few, for a message."""
-    return ", ".join(repr(name[:30]) for name in names[:8])
-
-
-def padded_length(rows: int) -> int:
-    """A power of two, so that a file is likely to find its programs in the cache."""
-    return max(_LEAST_ROWS, 1 << (rows - 1).bit_length())
+    def _time(self, role: str, missing: str | None) -> np.ndarray:
+        if not numbers.has_durations(column := self.packed(role)):
+            return self.numbers(role, missing)
+        self.has_durations, self.time_unit = True, self.time_unit or "hours"
+        # A spreadsheet takes 12:30 for hours and minutes, whatever was meant.
+        if self.time_unit not in numbers.HOURS_IN:
+            header = shown(self.header(role))
+            raise DataError(f"{header} holds hours:minutes:seconds; write {self.time_unit} instead")
+        try:
+            hours = numbers.parse_hours(column, missing)
+        except numbers.CellError as error:
+            raise self.error(error.args[0], role, error.args[1]) from None
+        if np.nanmax(hours) < 24:
+            self.doubts.append(f"{shown(self.header(role))} is read as ages, not as times of day")
+        return hours / numbers.HOURS_IN[self.time_unit]
 
 
-def on_line(error: RowError, lines: list[int]) -> DataError:
-    """Restate an error about a row of the data, with that row's line in the file."""
-    return DataError(f"line {lines[error.index[-1]]}: {error.cause}")
+def _factorised(column: str) -> tuple[list[str], np.ndarray]:
+    cells = unpack(column)
+    places = {cell: place for place, cell in enumerate(dict.fromkeys(cells))}
+    return list(places), np.fromiter(map(places.__getitem__, cells), int, len(cells))
 
 
-def _place_of(name: str, header: list[str]) -> int:
-    places = [place for place, it in enumerate(header) if it == name]
-    places = places or [place for place, it in enumerate(header) if plain(it) == plain(name)]
-    if len(places) != 1:
-        count = "more than one column" if places else "no column"
-        raise DataError(f"{count} is named {name!r}; found {listing(header)}")
-    return places[0]
-
-
-def _check_brackets(headers: dict[str, str]) -> None:
-    """What a header says in brackets is dropped, so refuse it where it could change the meaning."""
-    found = {role: _BRACKETS.search(name) for role, name in headers.items()}
-    notes = {role: match[1].strip().casefold() for role, match in found.items() if match}
-    for role in notes.keys() - {"time", "entry"}:
-        if not re.fullmatch(r"[01fs]/[01fs]", notes[role].replace(" ", "")):
-            raise DataError(
-                f"the note in the header {headers[role]!r} may change its meaning; remove it, and "
-                "head a status failed if 1 is a failure, or censored if not"
-            )
-    if len({notes[role] for role in ("time", "entry") if role in notes}) > 1:
-        raise DataError(f"{headers['time']!r} and {headers['entry']!r} must be in the same unit")
-
-
-def _number(cell: str) -> float:
-    if not cell:
-        raise ValueError("the cell is empty")
-    if not _NUMBER.fullmatch(cell):
-        raise ValueError(f"{cell[:30]!r} is not a number such as 1234.5")
-    if math.isinf(value := float(cell)):
-        raise ValueError(f"{cell[:30]!r} is too large to be a finite number")
-    return value
-
-
-def _count(cell: str) -> float:
-    value = _number(cell)
-    if value < 0 or not value.is_integer():
-        raise ValueError(f"{cell[:30]!r} is not a whole number, 0 or more")
-    return value
-
-
-def _has_failed(cell: str, role: str) -> bool:
-    """Words decide by themselves; 0 and 1 follow the header."""
-    code = cell.casefold()
-    if code in STATUS_WORDS:
-        return code in _FAILURE_WORDS
-    if code not in _FLAGS:
-        raise ValueError(f"{cell[:30]!r} is not a status; use 1 and 0, or F and S")
-    if role == "censor":
-        raise ValueError(
-            "programs differ on whether 1 here means censored; name the column failed or censored"
-        )
-    return _FLAGS[code] == (role == "failed")
+def _name(names: dict[str, str], value: str | None) -> str | None:
+    return next((name for name, it in names.items() if it == value), None)

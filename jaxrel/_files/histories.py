@@ -6,24 +6,15 @@ import numpy as np
 
 from jaxrel._data.failure_history import FailureHistory, Stopping
 from jaxrel._errors import DataError, RowError
-from jaxrel._files.columns import (
-    BOUND_HEADERS,
-    COUNT_HEADERS,
-    SHARED_HEADERS,
-    STATUS_WORDS,
-    Columns,
-    find_columns,
-    listing,
-    on_line,
-    padded_length,
-)
-from jaxrel._files.reading import Found
+from jaxrel._files import suspicions
+from jaxrel._files.cells import listing, shown
+from jaxrel._files.choice import no_time, require_only
+from jaxrel._files.columns import Columns
+from jaxrel._files.headers import DATED
+from jaxrel._files.options import ROLES, ReadOptions
+from jaxrel._files.reading import Found, padded_length
+from jaxrel._files.roles import find_roles, settle
 from jaxrel._files.table import Table
-
-# Not "id", which as often numbers the failures.
-_SYSTEM_HEADERS = {"system", "systemid", "unit", "unitid", "serial", "machine", "vehicle", "系统"}
-_HEADERS = SHARED_HEADERS | {"system": _SYSTEM_HEADERS, "failures": {"failures"}}
-_REFUSED = BOUND_HEADERS | COUNT_HEADERS | {"entry", "removed", "exposure"}
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -35,87 +26,80 @@ class Log(Found):
     stopping: Stopping
 
 
-def _log(
-    history: FailureHistory, columns: Columns, systems: int, stopping: Stopping, doubts: list[str]
-) -> Log:
-    return Log(
-        history=history.pad(padded_length(len(columns.table.rows))),
-        systems=systems,
-        stopping=stopping,
-        doubts=doubts,
-        account=columns.account,
-        time_unit=columns.time_unit,
-    )
-
-
-def interpret_log(table: Table, end: float | None = None) -> Log:
+def interpret_log(table: Table, options: ReadOptions, end: float | None = None) -> Log:
     """Read failure times, perhaps with a system and a status, or counts of failures in intervals.
 
     A row that is not a failure is its system's end. `end` gives one to every system instead.
     """
-    reason = (
-        "has no place in a failure log, which has time, system and status, or time and failures"
+    found = find_roles(table, options, set(ROLES) - set(DATED))
+    if found.keys() == {"failures"} and len(table.header) == 1:
+        found = {"time": found["failures"]}
+    if "time" not in found:
+        raise no_time(table, options)
+    columns = Columns(table, settle(found, table, options), options)
+    require_only(columns, ["time", "system", "status", "failures"], "in a failure log")
+    suspicions.check_for_subtotals(columns)
+    if "status" not in columns:  # else the row of a system's end would count as a failure
+        suspicions.check_for_a_status(columns, doubts=False)
+    is_grouped = "failures" in columns
+    history, systems = (_grouped if is_grouped else _timed)(columns, end)
+    return Log(
+        history=history.pad(padded_length(len(table.lines))),
+        systems=systems,
+        stopping=history._stopping,
+        account=columns.account("counts in intervals" if is_grouped else "failure log"),
+        time_unit=columns.time_unit,
+        doubts=columns.doubts,
     )
-    columns = find_columns(table, _HEADERS, _REFUSED, reason)
-    _refuse_an_unnamed_status(columns)
-    return _grouped(columns, end) if "failures" in columns.places else _timed(columns, end)
 
 
-def _grouped(columns: Columns, end: float | None) -> Log:
+def _grouped(columns: Columns, end: float | None) -> tuple[FailureHistory, int]:
     if len(columns.places) > 2 or end is not None:
         raise DataError(
             "counts of failures take no system, status or --end; the last row is the end"
         )
-    counts, name = columns.counts("failures"), columns.used["failures"]
-    if len(counts) > 2 and np.array_equal(counts, np.arange(len(counts)) + 1):
+    counts, name, options = columns.counts("failures"), columns.header("failures"), columns.options
+    is_numbering = len(counts) > 2 and np.array_equal(counts, np.arange(len(counts)) + 1)
+    if is_numbering and options.failures is None:
         raise DataError(
-            f"{name!r} runs 1, 2, 3, as if it numbered the failures; remove it if it does, "
-            "or else join two intervals"
+            f"{shown(name)} runs 1, 2, 3, as if it numbered the failures; if it does give "
+            f"{options.flag('ignore', name)}, and if not {options.flag('failures', name)}"
         )
-    doubt = f"{name!r} never falls; it must count each interval's failures, not the total so far"
-    doubts = [doubt] if len(counts) > 2 and np.all(np.diff(counts) >= 0) else []
+    if len(counts) > 2 and np.all(np.diff(counts) >= 0):
+        columns.doubts.append(
+            f"{shown(name)} never falls; it must count each interval's failures, not the total "
+            "so far"
+        )
     try:
-        history = FailureHistory.grouped(columns.numbers("time"), counts)
+        return FailureHistory.grouped(columns.times("time")[0], counts), 1
     except RowError as error:
-        raise on_line(error, columns.table.lines) from None
-    return _log(history, columns, 1, Stopping.GROUPED, doubts)
+        raise columns.error(error.index[-1], None, error.cause) from None
 
 
-def _timed(columns: Columns, end: float | None) -> Log:
-    time, lines = columns.numbers("time"), columns.table.lines
-    names = columns.names("system") if "system" in columns.places else [""] * len(time)
-    failures: dict[str, list[int]] = {name: [] for name in names}
-    ends: dict[str, float] = {}
-    for row, (name, has_failed) in enumerate(zip(names, columns.has_failed(), strict=True)):
-        if has_failed:
-            failures[name].append(row)
-        elif end is not None:
-            raise DataError(f"line {lines[row]} is an end, so leave out --end")
-        elif name in ends:
-            raise DataError(f"line {lines[row]} is a second end; a system has only one")
-        elif not 0 < time[row] < np.inf:
-            raise DataError(f"line {lines[row]}: an end must be a finite time above 0")
-        else:
-            ends[name] = time[row]
-    own = [ends.get(name, end) for name in failures]
-    is_common = len(set(own)) == 1
+def _timed(columns: Columns, end: float | None) -> tuple[FailureHistory, int]:
+    (time,), has_failed, at = columns.times("time"), columns.has_failed(), columns.table.at
+    suspicions.check_the_foot(columns, time)
+    names, labels = columns.labels("system") if "system" in columns else ([""], 0 * has_failed)
+    ends: dict[int, float] = {}
+    for row in map(int, np.flatnonzero(~has_failed)):
+        if end is not None:
+            raise DataError(f"{at(row)} is an end, so leave out --end")
+        if labels[row] in ends:
+            raise DataError(f"{at(row)} is a second end; a system has only one")
+        if time[row] <= 0:
+            raise DataError(f"{at(row)}: an end must be a finite time above 0")
+        ends[labels[row]] = time[row]
+    rows = np.flatnonzero(has_failed)[np.argsort(labels[has_failed], kind="stable")]
+    stops = np.cumsum(np.bincount(labels[rows], minlength=len(names)))
+    own = [ends.get(system, end) for system in range(len(names))]
     try:
         history = FailureHistory.several(
-            [time[rows] for rows in failures.values()], own[0] if is_common else own
+            np.split(time[rows], stops[:-1]), own[0] if len(set(own)) == 1 else own
         )
     except RowError as error:
-        raise on_line(error, [lines[row] for rows in failures.values() for row in rows]) from None
-    unended = [name for name in failures if ends and name not in ends]
-    doubt = f"with no row for an end, {listing(unended)} stopped at the last failure"
-    return _log(history, columns, len(failures), history._stopping, [doubt] if unended else [])
-
-
-def _refuse_an_unnamed_status(columns: Columns) -> None:
-    """Else the row of a system's end would count as a failure."""
-    if columns.status is None:
-        for place, name in enumerate(columns.table.header):
-            cells = {row[place].casefold() for row in columns.table.rows} - {""}
-            if name in columns.ignored and cells and (cells <= STATUS_WORDS or cells == {"0", "1"}):
-                raise DataError(
-                    f"the column {name!r} reads like a status; name it so, or remove it"
-                )
+        raise columns.error(rows[error.index[-1]], None, error.cause) from None
+    if unended := [name for system, name in enumerate(names) if ends and system not in ends]:
+        columns.doubts.append(
+            f"with no row for an end, {listing(unended)} stopped at the last failure"
+        )
+    return history, len(names)

@@ -9,15 +9,28 @@ import numpy as np
 from jaxrel._data.life_data import LifeData
 from jaxrel._errors import DataError, RowError
 
+_LEAST_ROWS = 64
+
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Account:
     """Whatever was decided about a file, so that the user can check it."""
 
+    layout: str
     columns: dict[str, str]  # the header used for each role
     ignored: list[str]
     failure_codes: list[str]
-    lines: Sequence[int]  # of each row of the data
+    # Each of these is None where the file gave nothing to decide.
+    sheet: str | None
+    encoding: str | None
+    separator: str | None
+    decimal: str | None
+    date_order: str | None
+    as_of: str | None
+    has_durations: bool
+    skipped: list[int]  # the lines of titles, comments and totals
+    lines: np.ndarray  # of each row of the data
+    noun: str  # "line", or "row" in a workbook or a data frame
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -30,7 +43,8 @@ class Found:
 
     def located(self, error: RowError) -> DataError:
         """Restate an error about a row of the data, with that row's place in the file."""
-        return DataError(f"line {self.account.lines[error.index[-1]]}: {error.cause}")
+        noun, line = self.account.noun, self.account.lines[error.index[-1]]
+        return DataError(f"{noun} {line}: {error.cause}")
 
 
 class Groups(NamedTuple):
@@ -55,3 +69,8 @@ class Reading(Found):
     data: LifeData
     groups: Groups | None = None
     covariates: Sequence[CovariateColumn] = ()
+
+
+def padded_length(rows: int) -> int:
+    """A power of two, so that a file is likely to find its programs in the cache."""
+    return max(_LEAST_ROWS, 1 << (rows - 1).bit_length())

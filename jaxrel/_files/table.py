@@ -1,86 +1,143 @@
-"""A CSV file as a header and rows of text."""
+"""A header and columns of text, gathered from the rows of a file of any kind."""
 
-import codecs
-import csv
-import io
+import array
+import dataclasses
+import itertools
 import re
-import sys
-from pathlib import Path
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
 
 from jaxrel._errors import DataError
+from jaxrel._files import limits
+from jaxrel._files.cells import EDGE, TYPED
 
-MAX_BYTES = 256 * 2**20
-# The UTF-32 mark begins with the UTF-16 one, so it must be tried first.
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
-_MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}")
+Row: TypeAlias = tuple[int, Sequence[str]]
+"""Its line, as an editor numbers it, and its cells."""
 
-
-class Table(NamedTuple):
-    """Cells without their surrounding spaces. Every row is as wide as the header."""
-
-    header: list[str]
-    rows: list[list[str]]
-    lines: list[int]  # of each row, as an editor numbers them
+TOTAL = r"(?:[^\0]{1,40} )?(?:sub-?)?totals?:?|合计|总计|小计"
+_SUMMARY = re.compile(rf"{TOTAL}|(?:sum|average|mean|median|count):?", re.IGNORECASE)
+_REMARK = re.compile(r"# |```|[-=:]{3}")
+_FOOT_ROWS = 20
+# Rows are turned into columns in blocks. Larger ones would outlive the garbage collector's young
+# generations, and its passes over the whole heap would then double the time.
+_BLOCK_ROWS, _BLOCK_SIZE = 256, 2**22
 
 
-def read_table(source: str) -> Table:
-    """Read a comma-, semicolon- or tab-separated file with a header row. `-` is standard input."""
-    text = _decode(read_bytes(source))
-    first_line = text.lstrip().partition("\n")[0].partition("\r")[0]
-    delimiter = next((mark for mark in ",;\t" if mark in first_line.strip()), ",")
-    reader = csv.reader(
-        io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=True
+class Merge(NamedTuple):
+    """Merged cells of a sheet, in one column. The value is in the top one, if `has_value`."""
+
+    top: int
+    bottom: int
+    has_value: bool
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Table:
+    """Cells without their surrounding spaces. No row is wholly empty."""
+
+    header: list[str]  # "column 2" where the file has none
+    columns: list[str]  # packed
+    lines: np.ndarray  # of each row
+    places: list[int]  # of each column in the rows that were gathered
+    skipped: list[int]  # the lines of titles, comments and totals
+    noun: str = "line"  # or "row"
+    sheet: str | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    merges: dict[int, list[Merge]] = dataclasses.field(default_factory=dict)  # by place
+    doubts: Sequence[str] = ()
+
+    def at(self, row: int, column: int | None = None) -> str:
+        """Where a row or a cell is, for a message."""
+        cell = "" if column is None else f", column {self.header[column][:40]!r}"
+        return f"{self.noun} {self.lines[row]}{cell}"
+
+
+def gather(header: Sequence[str], rows: Iterable[Row], skipped: Iterable[int] = ()) -> Table:
+    """Turn the rows under a header into columns, without any remarks and totals at the foot."""
+    header = [" ".join(name.replace(TYPED, "").split()) for name in header]
+    packer, block, size, skipped = _Packer(len(header)), list[Row](), 0, list(skipped)
+    for row in rows:
+        if not (text := "".join(row[1]).strip()):
+            continue
+        if text[0] in "#`-=:" and _is_remark(row[1]):
+            skipped.append(row[0])
+            continue
+        block.append(row)
+        size += len(text) + len(row[1])
+        if len(block) > (_FOOT_ROWS if size > _BLOCK_SIZE else _BLOCK_ROWS):
+            packer.add(block[:-_FOOT_ROWS])
+            block, size = block[-_FOOT_ROWS:], 0
+    foot = _foot(block, packer)
+    packer.add(block[:foot])
+    if not packer.lines:
+        raise DataError("the file has a header but no data")
+
+    header += [""] * (len(packer.pieces) - len(header))
+    columns = packer.finish()
+    places = [i for i, name in enumerate(header) if name or columns[i].strip(EDGE)]
+    return Table(
+        header=[header[place] or f"column {i + 1}" for i, place in enumerate(places)],
+        columns=[columns[place] for place in places],
+        lines=np.asarray(packer.lines),
+        places=places,
+        skipped=sorted(skipped + [line for line, _ in block[foot:]]),
     )
-    try:
-        numbered = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
-    except csv.Error as error:
-        raise DataError(f"line {reader.line_num} is not valid CSV: {error}") from None
-
-    filled = [(line, row) for line, row in numbered if any(row)]
-    if not filled:
-        raise DataError("the file is empty")
-    (_, header), *body = filled
-    width = max(index for index, name in enumerate(header) if name) + 1
-    for line, row in body:
-        if any(row[width:]):
-            raise DataError(
-                f"line {line} has more cells than the header's {width}; the header must be the "
-                "first line, and numbers need a decimal point and no thousands separator"
-            )
-        # Where semicolons part the columns, a point often parts the thousands.
-        if delimiter == ";" and (cell := next(filter(_MAYBE_THOUSANDS.fullmatch, row), None)):
-            raise DataError(
-                f"line {line}: between semicolons, {cell} could mean {cell.replace('.', '')}; "
-                "save the file with commas"
-            )
-    rows = [(row + [""] * width)[:width] for _, row in body]
-    return Table(header[:width], rows, [line for line, _ in body])
 
 
-def read_bytes(source: str) -> bytes:
-    """The content of a file of any kind, up to `MAX_BYTES`. `-` is standard input."""
-    try:
-        with sys.stdin.buffer if source == "-" else Path(source).open("rb") as stream:
-            content = stream.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise DataError(f"cannot read the file: {error.strerror}") from None
-    if len(content) > MAX_BYTES:
-        raise DataError(f"the file is over the limit of {MAX_BYTES // 2**20} MB")
-    return content
+class _Packer:
+    """Holds the columns so far, each as pieces that end in an edge."""
+
+    def __init__(self, width: int) -> None:
+        limits.require_columns(width)
+        self.pieces = [[EDGE] for _ in range(width)]
+        self.lines, self.characters = array.array("q"), 0
+
+    def add(self, block: list[Row]) -> None:
+        rows, before = [cells for _, cells in block], len(self.lines)
+        width = max([len(self.pieces), *map(len, rows)])
+        limits.require_columns(width)
+        limits.require_rows(before + len(rows))
+        self.characters += sum(map(len, itertools.chain.from_iterable(rows)))
+        limits.require_size(max(self.characters, width * (before + len(rows))))
+        self.pieces += [[EDGE * (before + 1)] for _ in range(width - len(self.pieces))]
+        columns, blank = itertools.zip_longest(*rows, fillvalue=""), EDGE * len(rows)
+        for pieces, cells in itertools.zip_longest(self.pieces, columns):
+            pieces.append(EDGE.join(map(str.strip, cells)) + EDGE if cells else blank)
+        self.lines.extend(line for line, _ in block)
+
+    def holds(self, place: int, cell: str) -> bool:
+        pieces = self.pieces[place] if place < len(self.pieces) else []
+        return any(f"{EDGE}{cell}{EDGE}" in EDGE + piece for piece in pieces)
+
+    def finish(self) -> list[str]:
+        self.pieces.reverse()  # and popped, so that only one column is ever held twice
+        return ["".join(self.pieces.pop()) for _ in range(len(self.pieces))]
 
 
-def _decode(content: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError:
-        text = "\0"
-    if "\0" in text:
-        raise DataError('this is not text in UTF-8; save it as "CSV UTF-8"')
-    return text
+def _is_remark(cells: Sequence[str]) -> bool:
+    """A comment, a code fence or a rule. A serial such as `# 12` has numbers beside it."""
+    first, *others = (cell.strip() for cell in cells if cell.strip())
+    if any(character.isdigit() for cell in others for character in cell):
+        return False
+    return bool(_REMARK.match(first)) and not (first[0] in "-=:" and first.strip("-=:+ "))
+
+
+def _foot(block: list[Row], packer: _Packer) -> int:
+    """Where the rows of totals, and the notes that a gap sets apart, begin."""
+    start = len(block)
+    for index in range(len(block) - 1, max(len(block) - _FOOT_ROWS, 0), -1):
+        line, cells = block[index]
+        (place, label), *others = ((i, it.strip()) for i, it in enumerate(cells) if it.strip())
+        if _SUMMARY.fullmatch(label):
+            above = (it[place].strip() for _, it in block[:index] if place < len(it))
+            if label in above or packer.holds(place, label):  # a value, such as a kind of loss
+                break
+            start = index
+        elif others or not re.match(r"[*(]*[^\W\d_]{3}.* .* |[^\W\d_]+:", label):
+            break
+        elif line > block[index - 1][0] + 1:
+            start = index
+    return start

@@ -1,0 +1,66 @@
+"""Cells as text, whatever they came from, and a column of them as one string.
+
+A string for each cell would take some sixty bytes more, and a loop in Python to check. A packed
+column has `EDGE` on both sides of every cell, so that one regular expression searches them all.
+"""
+
+import datetime
+import decimal
+import math
+import numbers
+from collections.abc import Iterable
+from typing import Any
+
+EDGE = "\0"
+# Starts a number that a workbook or a data frame held as one: its point is a decimal point.
+TYPED = "\1"
+UNCALCULATED = "#UNCALCULATED!"  # a formula that was saved without its value
+_MISSING = {"NaT", "<NA>"}  # pandas's, which is not imported
+
+
+def pack(cells: Iterable[str]) -> str:
+    """One or more cells as a packed column."""
+    return f"{EDGE}{EDGE.join(cells)}{EDGE}"
+
+
+def unpack(column: str) -> list[str]:
+    """Its cells, as a person would see them."""
+    return column.replace(TYPED, "").split(EDGE)[1:-1]
+
+
+def cell_at(column: str, position: int) -> tuple[int, str]:
+    """The row and the text of the cell that follows the edge at this position."""
+    cell = column[position + 1 : column.index(EDGE, position + 1)]
+    return column.count(EDGE, 0, position), cell.replace(TYPED, "")
+
+
+def shown(cell: str) -> str:
+    """For a message."""
+    return repr(cell.replace(TYPED, "")[:40])
+
+
+def listing(cells: Iterable[str]) -> str:
+    """The first few, for a message."""
+    cells = list(cells)
+    return ", ".join(map(shown, cells[:8])) + f" and {len(cells) - 8} more" * (len(cells) > 8)
+
+
+def as_text(value: Any) -> str:
+    """A value from a workbook or a data frame."""
+    if isinstance(value, str):
+        return value.replace(EDGE, " ").replace(TYPED, " ")
+    if isinstance(value, bool):
+        return str(value)
+    if isinstance(value, int):
+        return f"{TYPED}{value}"
+    if isinstance(value, float | decimal.Decimal | numbers.Real):
+        if math.isfinite(number := float(value)):
+            return TYPED + repr(number).removesuffix(".0")
+        return "" if math.isnan(number) else str(number)
+    if value is None or str(value) in _MISSING:
+        return ""
+    if isinstance(value, datetime.timedelta):
+        minutes, seconds = divmod(abs(value.total_seconds()), 60)
+        sign = "-" * (value.total_seconds() < 0)
+        return f"{sign}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+    return as_text(str(value))  # which writes a date or a time as ISO 8601 does

@@ -1,0 +1,148 @@
+"""Tell a table's layout from the roles of its columns."""
+
+from collections.abc import Collection
+
+from jaxrel._errors import DataError
+from jaxrel._files import layouts, suspicions
+from jaxrel._files.cells import listing, shown
+from jaxrel._files.columns import Columns
+from jaxrel._files.headers import DATED, plain
+from jaxrel._files.layouts import Layout
+from jaxrel._files.options import ROLES, ReadOptions
+from jaxrel._files.roles import find_roles, settle
+from jaxrel._files.table import Table
+
+
+def choose(table: Table, options: ReadOptions) -> tuple[Layout | None, Columns]:
+    """The layout, or None for totals; and the columns that it uses."""
+    options.forbid("these are lives, not a log of failures", "system")
+    found = find_roles(table, options, set(ROLES) - {"system"})
+    is_dated = _is_dated(found, table, options)
+    # What belongs to another layout and cannot change this one, such as a date beside an age.
+    aside = ["time"] if is_dated else [*DATED, "time"] if _is_totals(found) else DATED
+    found = {role: it for role, it in found.items() if role in options.named or role not in aside}
+    if "suspensions" in found and "failures" not in found:
+        times = found.get("time", [])
+        if len(times) == 1 and "fail" in plain(table.header[times[0]]):
+            found["failures"] = found.pop("time")
+    columns = Columns(table, settle(found, table, options), options)
+    suspicions.check_for_subtotals(columns)
+    if not is_dated:
+        options.forbid("no columns of dates were found", "as_of", "date_order")
+    if _is_totals(found):
+        require_only(columns, ["failures", "exposure", "group"], "among totals")
+        return None, columns
+    layout = layouts.DATES if is_dated else _undated(columns)
+    shared = [role for role in columns.places if role in ("entry", "group") or " " in role]
+    require_only(columns, [*layout.roles, *shared], f"among {layout.name}")
+    return layout, columns
+
+
+def require_only(columns: Columns, roles: Collection[str], where: str) -> None:
+    """To ignore a column that is recognised, but has no place, could change the answer unseen."""
+    options = columns.options
+    for role in columns.places:
+        if role not in roles:
+            name, option = columns.header(role), "covariates" if " " in role else role
+            advice = f"if it is something else, give {options.flag('ignore', name)}"
+            advice = f"leave out {options.flag(option)}" if role in options.named else advice
+            raise DataError(f"the column {shown(name)} has no place {where}; {advice}")
+    if "status" not in columns:
+        options.forbid("no column is a status", "failed_value")
+
+
+def no_time(table: Table, options: ReadOptions) -> DataError:
+    """For a table with no column that is recognised as its times."""
+    if all(name.startswith("column ") for name in table.header):
+        flag = options.flag("time", "1")
+        return DataError(f"the columns have no header; add one, or number them, as in {flag}")
+    flag = options.flag("time", "COLUMN")
+    return DataError(f"no column is named time; found {listing(table.header)}; give {flag}")
+
+
+def _is_totals(found: Collection[str]) -> bool:
+    return "failures" in found and "exposure" in found
+
+
+def _is_dated(found: dict[str, list[int]], table: Table, options: ReadOptions) -> bool:
+    has_end = "failure_date" in found or {"removal_date", "status"} <= found.keys()
+    is_wanted = options.as_of is not None or bool(options.named.keys() & DATED)
+    has_ages = bool(found.keys() & {"time", "interval_end", "failures"})
+    if not (found.keys() & DATED) or options.time is not None:
+        return False
+    if has_ages and not is_wanted:
+        if has_end and {"in_service", "time"} <= found.keys() and "status" not in found:
+            name = table.header[found["time"][0]]
+            raise DataError(
+                f"the lives could be {shown(name)} or the dates; give "
+                f"{options.flag('time', name)} or {options.flag('as_of', 'DATE')}"
+            )
+        return False
+    for role, is_there in (("in_service", "in_service" in found), ("failure_date", has_end)):
+        if not is_there:
+            raise DataError(
+                "dates need an in-service date and a failure date; found "
+                f"{listing(table.header)}; give {options.flag(role, 'COLUMN')}"
+            )
+    return True
+
+
+def _undated(columns: Columns) -> Layout:
+    options, flag = columns.options, columns.options.flag
+    if "exposure" in columns and (options.exposure is not None or "time" not in columns):
+        advice = f"a column named failures or by {flag('failures', 'COLUMN')}"
+        raise DataError(f"an exposure is for a file of totals, with {advice}")
+    if "interval_start" in columns:
+        return _bounded(columns)
+    if "failures" in columns:
+        return _with_failures(columns)
+    if "time" not in columns:
+        raise no_time(columns.table, options)
+    if "removed" in columns:
+        return layouts.PROGRESSIVE
+    if "status" not in columns:
+        return layouts.TIMES
+    return layouts.SURPYVAL if layouts.is_surpyval(columns) else layouts.STATUS
+
+
+def _bounded(columns: Columns) -> Layout:
+    options, flag, start = columns.options, columns.options.flag, columns.header("interval_start")
+    if "time" not in columns and "status" not in columns:
+        if "interval_end" not in columns:
+            raise DataError(
+                f"{shown(start)} starts intervals; give {flag('interval_end', 'COLUMN')}"
+            )
+        return layouts.INTERVALS
+    if "time" not in columns:
+        if "interval_end" not in columns:
+            raise no_time(columns.table, options)
+        end = f", with {flag('time', columns.header('interval_end'))}"
+    elif options.interval_start is not None or plain(start) == "lastinspected":
+        return layouts.INSPECTIONS
+    else:
+        end = ""
+    raise DataError(
+        f"{shown(start)} could be the last inspection before a failure, or the age at which "
+        f"observation began; give {flag('interval_start', start)} or {flag('entry', start)}{end}"
+    )
+
+
+def _with_failures(columns: Columns) -> Layout:
+    flag, name = columns.options.flag, columns.header("failures")
+    if "time" in columns and ("removed" in columns or "suspensions" in columns):
+        return layouts.REMOVALS if "removed" in columns else layouts.SUSPENSIONS
+    if "time" in columns and "status" in columns:
+        return layouts.STATUS  # which has no place for them, and says so
+    if "time" in columns:
+        time = columns.header("time")
+        raise DataError(
+            f"{shown(name)} could count the failures at each time, or in a total time; give "
+            f"{flag('count', name)} for the first, or {flag('exposure', time)} for totals"
+        )
+    if "suspensions" in columns or len(columns.table.header) == 1:
+        return layouts.TWO_COLUMNS
+    group = f"{flag('group', 'COLUMN')} and " * ("group" not in columns)
+    raise DataError(
+        f"{shown(name)} suggests totals, which need {group}{flag('exposure', 'COLUMN')}; if it "
+        f"holds times, give {flag('time', name)}"
+    )

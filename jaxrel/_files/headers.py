@@ -1,0 +1,114 @@
+"""What a header says: the column's role, and its unit of time."""
+
+import functools
+import itertools
+import re
+import unicodedata
+
+_UNITS = {
+    "seconds": "s sec secs second seconds 秒",
+    "minutes": "min mins minute minutes 分钟",
+    "hours": "h hr hrs hour hours 小时",
+    "days": "d day days 天",
+    "weeks": "wk wks week weeks 周",
+    "months": "mo month months 月",
+    "years": "y yr yrs year years 年",
+    "cycles": "cyc cycle cycles 次",
+    "kilocycles": "kcycles kilocycles",
+    "revolutions": "rev revs revolutions",
+    "miles": "mi mile miles",
+    "kilometres": "km kilometers kilometres 公里",
+}
+UNITS = {word: unit for unit, words in _UNITS.items() for word in words.split()}
+
+# Such as "time", "operating hours" and "cycles to failure".
+_TIMES = itertools.product(
+    ["", "operating", "running", "run", "service", "test", "cumulative", "failure", "survival"],
+    ["time", "times", "life", "age", "hrs", "km", "kilometers", *_UNITS],
+    ["", "tofailure", "atfailure", "inservice", "ontest"],
+)
+_HEADERS = {
+    "time": " ".join(map("".join, _TIMES))
+    + " t ttf lifetime lifetimes duration durations mileage stateendtime timetofors"
+    + " 时间 寿命 失效时间 故障时间",
+    "status": "status event events failed failure state category statefors fors f/s observed"
+    " censored suspended censor censoring cens 状态",
+    "count": "count counts n qty quantity freq frequency numberinstate numberofunits 数量",
+    "removed": "removed removals withdrawn r numberremoved",
+    "failures": "failures numberfailed numberoffailures #failed #failures 失效数 故障数",
+    "suspensions": "suspensions rightcensored suspensiontime suspensiontimes censoredtimes"
+    " numbersuspended numbercensored #suspended #censored",
+    "entry": "entry entrytime entryage ageatentry tl",
+    "interval_start": "start left lower starttime intervalstart lowerbound xl lastinspected",
+    "interval_end": "end right upper endtime stop intervalend upperbound xr",
+    "in_service": "inservice inservicedate dateinservice installed installdate installationdate"
+    " dateinstalled commissioned commissioningdate startdate 投运日期 启用日期",
+    "failure_date": "failuredate faildate faileddate datefailed dateoffailure failedon"
+    " 失效日期 故障日期",
+    "removal_date": "removaldate dateremoved retired retirementdate suspensiondate enddate",
+    "exposure": "exposure",
+    # Not "id", which as often numbers the failures.
+    "system": "system systemid unit unitid serial machine vehicle 系统",
+    # SurPyval's, which mean something only together.
+    "x": "x",
+    "c": "c",
+}
+_ROLE_OF = {header: role for role, headers in _HEADERS.items() for header in headers.split()}
+CHINESE = [header for header in _ROLE_OF if not header.isascii()]
+DATED = ("in_service", "failure_date", "removal_date")
+TIMED = ("time", "entry", "interval_start", "interval_end", "exposure", "failures", "suspensions")
+
+_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+_LONGEST = 200  # a longer cell is no header, and is not worth the search
+
+
+def plain(header: str) -> str:
+    """Case, spacing and a note in brackets do not matter."""
+    return re.sub(r"[\s_.?*'\"\u200b\ufeff-]", "", _BRACKETS.sub("", _normal(header))).casefold()
+
+
+def note_of(header: str) -> str:
+    """What it says in brackets."""
+    return " ".join(_BRACKETS.findall(_normal(header))).strip().casefold()
+
+
+@functools.lru_cache(4096)
+def _role_of(header: str) -> str | None:
+    name = plain(header)
+    if role := _ROLE_OF.get(name) or _ROLE_OF.get(name.removeprefix("#")):
+        return role
+    *stem, last = _words(header) or [""]
+    role = _ROLE_OF.get("".join(stem).removesuffix("in"))
+    return role if last in UNITS and role in TIMED else None
+
+
+def role_of(header: str) -> str | None:
+    """The role that it suggests, perhaps with a unit after it, as in `time_h`."""
+    return _role_of(header) if len(header) <= _LONGEST else None
+
+
+def unit_of(header: str) -> str | None:
+    """The unit of time that it names, in the plural."""
+    note, words = note_of(header).removeprefix("in "), _words(header)
+    if note:
+        words = _words(note)
+    elif len(words) == 1 and len(words[0]) == 1:  # a column named y is not in years
+        return None
+    # A short form, such as the s of "F or S", counts only after a name that is known without it.
+    has_suffix = bool(note) or "".join(words[:-1]).removesuffix("in") in _ROLE_OF
+    for place, word in enumerate(words):
+        if word in UNITS and (len(word) > 1 or (has_suffix and place == len(words) - 1)):
+            scales = [it for it in words if re.match(r"thousand|million|k$|x?\d", it)]
+            if not scales:
+                return UNITS[word]
+            return f"{scales[0].rstrip('s')} {UNITS[word]}" if scales[0][0] in "tm" else None
+    return None
+
+
+def _normal(header: str) -> str:
+    return unicodedata.normalize("NFKC", header[:_LONGEST])
+
+
+def _words(header: str) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", _BRACKETS.sub(" ", _normal(header)))
+    return re.findall(r"[^\s_/,.#-]+", spaced.casefold())

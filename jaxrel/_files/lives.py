@@ -1,0 +1,133 @@
+"""Turn a table of units, or of totals, into `LifeData`."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxrel._data.life_data import Censoring, LifeData
+from jaxrel._errors import DataError, RowError
+from jaxrel._files import layouts, suspicions
+from jaxrel._files.choice import choose
+from jaxrel._files.columns import Columns
+from jaxrel._files.layouts import Layout, Rows
+from jaxrel._files.options import ReadOptions
+from jaxrel._files.reading import CovariateColumn, Reading, padded_length
+from jaxrel._files.table import Table
+
+
+class Lives(NamedTuple):
+    """The reading, with no regard to groups; and the groups' names, and each row's group.
+
+    Totals are stacked, one for each group, and have no labels.
+    """
+
+    reading: Reading
+    names: list[str]
+    labels: np.ndarray | None
+
+
+def interpret(table: Table, options: ReadOptions) -> Lives:
+    """The data are padded, so that checking them seldom compiles anything."""
+    layout, columns = choose(table, options)
+    if layout is None:
+        return _totals(columns)
+    rows = _occupied(columns, layout)
+    source = np.asarray(rows.source)
+    covariates = [
+        CovariateColumn(columns.header(role), columns.numbers(role)[source])
+        for role in options.named
+        if role.startswith("covariate")
+    ]
+    names, labels = list[str](), None
+    if "group" in columns:
+        every, labels = columns.labels("group")
+        kept, labels = np.unique(labels[source], return_inverse=True)
+        names = [every[index] for index in kept]
+    try:
+        data = _life_data(rows, _censoring(rows, layout, options))
+    except RowError as error:
+        raise columns.error(source[error.index[-1]], None, error.cause) from None
+    reading = Reading(
+        data=data,
+        covariates=covariates,
+        account=columns.account(layout.name, source),
+        time_unit=columns.time_unit,
+        doubts=columns.doubts,
+    )
+    return Lives(reading, names, labels)
+
+
+def _occupied(columns: Columns, layout: Layout) -> Rows:
+    """The rows that have units, with a start and an entry only if those say something."""
+    rows = layout.read(columns)
+    source = np.arange(len(rows.time)) if rows.source is None else rows.source
+    if "entry" in columns and rows.entry is None:
+        rows = rows._replace(entry=columns.times("entry")[0][source])
+    kept = rows.failed + rows.removed > 0
+    if not kept.any():
+        raise DataError("there are no units: every count is 0, or every cell is blank")
+    rows = Rows(*(it if it is None else it[kept] for it in rows._replace(source=source)))  # type: ignore[arg-type]
+    if rows.start is not None and np.array_equal(rows.start, rows.time):
+        rows = rows._replace(start=None)
+    if rows.entry is not None and not rows.entry.any():
+        rows = rows._replace(entry=None)
+    return rows if columns.options.units is None else _with_survivors(rows, layout, columns.options)
+
+
+def _with_survivors(rows: Rows, layout: Layout, options: ReadOptions) -> Rows:
+    """The units that the file leaves out were withdrawn at its last failure."""
+    listed, flag = np.sum(rows.failed + rows.removed), options.flag("units")
+    survivors = float(options.units or 0) - listed
+    if survivors == 0:
+        return rows
+    is_alone = layout in (layouts.TIMES, layouts.TWO_COLUMNS) and not rows.removed.any()
+    if survivors < 0 or not is_alone:
+        raise DataError(
+            f"the file lists {listed:.0f} units, not {options.units}; {flag} is for failure times "
+            "alone, and counts the survivors too"
+        )
+    if options.group is not None or options.covariates or rows.entry is not None:
+        raise DataError(f"{flag} cannot tell the survivors' group, covariate or entry; list them")
+    return rows._replace(removed=survivors * (np.arange(len(rows.time)) == np.argmax(rows.time)))
+
+
+def _censoring(rows: Rows, layout: Layout, options: ReadOptions) -> Censoring:
+    if rows.start is not None:
+        options.forbid("some failures are known only to lie in intervals", "censoring")
+        return Censoring.INTERVAL
+    if options.censoring is not None:
+        return options.censoring
+    left = rows.time[rows.removed > 0]
+    # In records of dates, a survivor whose age is that of a failure is a coincidence.
+    is_clocked = rows.entry is not None or (layout is layouts.DATES and len(left) > 0)
+    at_failures = np.isin(left, rows.time[rows.failed > 0]).all()
+    return Censoring.FAILURE if at_failures and not is_clocked else Censoring.TIME
+
+
+def _life_data(rows: Rows, censoring: Censoring) -> LifeData:
+    extra = padded_length(len(rows.time)) - len(rows.time)
+    padded = [None if column is None else np.pad(column, (0, extra)) for column in rows[:5]]
+    data = LifeData(*padded, censoring=censoring)
+    is_complete = censoring is Censoring.FAILURE and rows.entry is None and not rows.removed.any()
+    return data._replace(_is_complete=is_complete)
+
+
+def _totals(columns: Columns) -> Lives:
+    """A group may have many rows. With no groups named, each row is one."""
+    columns.options.forbid("these are totals", "censoring", "units")
+    failures, (exposures,) = columns.counts("failures"), columns.times("exposure")
+    columns.require(exposures > 0, None, "the exposure must be a finite number above 0")
+    suspicions.check_the_foot(columns, exposures)
+    names: list[str] = []
+    if "group" in columns:
+        names, labels = columns.labels("group")
+        failures, exposures = (np.bincount(labels, it) for it in (failures, exposures))
+    elif len(failures) == 1:
+        failures, exposures = failures[0], exposures[0]
+    reading = Reading(
+        data=LifeData.exposures(failures, exposures),
+        account=columns.account("totals"),
+        time_unit=columns.time_unit,
+        doubts=columns.doubts,
+    )
+    return Lives(reading, names, None)

@@ -1,0 +1,122 @@
+"""An xlsx workbook as a table: which sheet, and its columns."""
+
+import dataclasses
+import itertools
+import warnings
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
+
+from jaxrel._errors import DataError
+from jaxrel._files import limits
+from jaxrel._files.cells import listing, shown
+from jaxrel._files.heading import find_heading, has_value, require_no_data_above
+from jaxrel._files.options import ReadOptions
+from jaxrel._files.table import Merge, Row, Table, gather
+
+if TYPE_CHECKING:
+    from jaxrel._files.sheets import Book, Sheet
+
+_LEAST_DATA = 3  # rows with numbers, for a sheet to be more than notes
+
+
+def read_workbook(content: bytes, options: ReadOptions) -> Table:
+    """The sheet that is named, or else the one that has lives."""
+    options.forbid("this is a workbook", "encoding", "separator")
+    try:
+        from jaxrel._files.sheets import Book, Sheet
+    except ImportError:
+        raise DataError(
+            'reading a workbook needs openpyxl; run pip install ".[report]" in a clone of jaxrel, '
+            "or save the sheet as CSV"
+        ) from None
+    try:
+        with warnings.catch_warnings():
+            # They are about features that it would not write back, and dates that become errors.
+            warnings.filterwarnings("ignore", module="openpyxl")
+            book = Book(content)
+            name, doubts = _choose(book, options)
+            table = _table(Sheet(book, name), name, options)
+    except (DataError, MemoryError):
+        raise
+    except Exception as error:  # zipfile, zlib, expat and openpyxl share no narrower base
+        cause = f"{type(error).__name__}: {str(error)[:80]}"
+        raise DataError(f"the workbook is damaged ({cause!r}); save it again") from error
+    return dataclasses.replace(table, doubts=[*doubts, *table.doubts])
+
+
+def _choose(book: "Book", options: ReadOptions) -> tuple[str, list[str]]:
+    from jaxrel._files.sheets import Sheet
+
+    if options.sheet is not None:
+        for name in book.parts:
+            if name.strip().casefold() == options.sheet.strip().casefold():
+                return name, []
+        raise DataError(f"no sheet is named {shown(options.sheet)}; found {listing(book.parts)}")
+    known, numeric, used = [], [], []
+    for name in book.visible:
+        head = _head(Sheet(book, name).rows(), {})
+        heading = find_heading(head, options)
+        values = sum(map(has_value, head[heading.body :]))
+        known += [name] * bool(heading.known and values)
+        numeric += [name] * (values >= _LEAST_DATA)
+        used += [name] * bool(head)
+    choices, flag = known or numeric or used, options.flag("sheet", "NAME")
+    if not choices:
+        hidden = [name for name in book.parts if name not in book.visible]
+        advice = f", but for the hidden {listing(hidden)}; give {flag}" if hidden else ""
+        raise DataError(f"the workbook is empty{advice}")
+    if len(choices) > 1:
+        raise DataError(f"the sheets {listing(choices)} could each hold the data; give {flag}")
+    others = [name for name in numeric if name != choices[0]]
+    doubt = f"only the sheet {shown(choices[0])} was read, not {listing(others)}"
+    return choices[0], [doubt] * bool(others)
+
+
+def _head(rows: Iterator[tuple[int, dict[int, str]]], places: dict[int, int]) -> list[Row]:
+    first = list(itertools.islice(rows, limits.HEAD_ROWS))
+    for column in sorted({column for _, texts in first for column in texts}):
+        places[column] = len(places)
+    limits.require_columns(len(places))
+    return list(_dense(first, places))
+
+
+def _dense(rows: Iterable[tuple[int, dict[int, str]]], places: dict[int, int]) -> Iterator[Row]:
+    """Only a column with text takes a place, so one stray cell far to the right costs little."""
+    for number, texts in rows:
+        own = [places.setdefault(column, len(places)) for column in texts]
+        cells = [""] * (max(own) + 1)
+        for place, text in zip(own, texts.values(), strict=True):
+            cells[place] = text
+        yield number, cells
+
+
+def _table(sheet: "Sheet", name: str, options: ReadOptions) -> Table:
+    rows, places = sheet.rows(), dict[int, int]()
+    if not (head := _head(rows, places)):
+        raise DataError(f"the sheet {shown(name)} is empty")
+    heading = find_heading(head, options)
+    require_no_data_above(heading, head, options)
+    aside: list[int] = []
+
+    def body() -> Iterator[Row]:
+        for row in itertools.chain(head[heading.body :], _dense(rows, places)):
+            if not heading.names or any(row[1][: len(heading.names)]):
+                yield row
+            else:  # a note to the right of the table
+                aside.append(row[0])
+
+    table = gather(heading.names, body(), heading.skipped)
+    merges: dict[int, list[Merge]] = {}
+    for left, top, right, bottom in sheet.merged:
+        for column, place in places.items():
+            if left <= column <= right:
+                merges.setdefault(place, []).append(Merge(top, bottom, column == left))
+    doubt = f"the rows that are hidden or filtered out, {sheet.hidden_rows} in all, were read too"
+    return dataclasses.replace(
+        table,
+        noun="row",
+        sheet=name,
+        merges=merges,
+        skipped=sorted(table.skipped + aside),
+        doubts=[doubt] * bool(sheet.hidden_rows),
+    )

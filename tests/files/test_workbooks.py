@@ -1,0 +1,135 @@
+import datetime
+import io
+import sys
+import zipfile
+
+import pytest
+
+import jaxrel as rel
+
+TABLE = [["hours", "status"], [1.234, "F"], [987, "S"]]
+ROWS = [(1.234, 1, 0), (987, 0, 1)]
+OPEN_END = [["left", "right"], [1, 1], [2, "=C3"]]
+
+
+def another_sheet(rows, state="visible"):
+    def prepare(book):
+        sheet = book.create_sheet("Other", 0)
+        sheet.sheet_state, book.active = state, 1
+        for row in rows:
+            sheet.append(row)
+
+    return prepare
+
+
+def merging(cells):
+    return lambda book: book.active.merge_cells(cells)
+
+
+@pytest.mark.parametrize(
+    ("table", "prepare"),
+    [
+        (TABLE, None),
+        ([["Life test"], [], *([None, *row] for row in TABLE)], merging("A1:C1")),
+        ([["hours", "failed"], [1.234, True], ["987,0", False]], None),
+        ([*TABLE, ["Total", "=COUNTA(B2:B3)"]], None),
+        ([*TABLE, [None, None, None, "checked"]], None),
+        (TABLE, another_sheet([["Notes"], ["Tested in 2024"]])),
+        (TABLE, another_sheet([["hours"], [5]], "hidden")),
+        (TABLE, lambda book: book.active.cell(1_048_576, 16_384, "stray")),
+    ],
+)
+def test_forms_of_one_sheet(rows, workbook, table, prepare):
+    assert rows(workbook(table, prepare)) == ROWS
+
+
+def test_the_size_that_a_sheet_declares_is_not_trusted(rows, workbook):
+    for size in (b"A1:A1", b"A1:XFD1048576"):
+        assert rows(workbook(TABLE, edit=lambda xml, it=size: xml.replace(b"A1:B3", it))) == ROWS
+
+
+def test_a_named_sheet(rows, workbook):
+    content = workbook(TABLE, another_sheet([["hours"], [5]]))
+    assert rows(content, sheet="other") == [(5, 1, 0)]
+    with pytest.raises(rel.DataError, match=r"'Other', 'Sheet' could each hold the data.*sheet="):
+        rows(content)
+    with pytest.raises(rel.DataError, match="no sheet is named 'Data'; found 'Other', 'Sheet'"):
+        rows(content, sheet="Data")
+
+
+def test_what_is_out_of_sight_is_mentioned(rows, workbook):
+    with pytest.warns(UserWarning, match="only the sheet 'Sheet' was read, not 'Other'"):
+        rows(workbook(TABLE, another_sheet([[1], [2], [3]])))
+    content = workbook(TABLE, lambda book: book.active.row_dimensions.group(3, hidden=True))
+    with pytest.warns(UserWarning, match="hidden or filtered out, 1 in all"):
+        assert rows(content) == ROWS
+
+
+def test_formulas(rows, workbook):
+    def saved_with(value, kind=b""):
+        def edit(xml):
+            xml = xml.replace(b'<c r="B3">', b'<c r="B3"%s>' % kind)
+            return xml.replace(b"<v />", b"<v>%s</v>" % value).replace(
+                b"<v></v>", b"<v>%s</v>" % value
+            )
+
+        return workbook(OPEN_END, edit=edit)
+
+    assert rows(saved_with(b"2")) == [(1, 1, 0), (2, 1, 0)]
+    assert rows(saved_with(b"", b' t="str"')) == [(1, 1, 0), (2, 0, 1)]
+    for value in (b"", b"0"):
+        with pytest.raises(rel.DataError, match="row 3, column 'right': the formula has no saved"):
+            rows(saved_with(value))
+
+
+def test_dates_that_a_spreadsheet_took_only_in_part(read, workbook):
+    with pytest.warns(UserWarning, match="may have swapped the day and the month"):
+        read(workbook([["installed", "failed on"], [datetime.date(2024, 1, 2), "13/02/2024"]]))
+
+
+def test_durations(rows, workbook):
+    assert rows(workbook([["t"], [datetime.timedelta(hours=50.5)]])) == [(50.5, 1, 0)]
+
+
+def test_a_merged_cell_names_the_group_of_all_its_rows(read, workbook):
+    table = [["lot", "t"], ["a", 1], [None, 2], ["b", 3]]
+    groups = read(workbook(table, merging("A2:A3")), group="lot")
+    assert {name: it.time.tolist() for name, it in groups.items()} == {"a": [1, 2], "b": [3]}
+
+
+@pytest.mark.parametrize(
+    ("table", "prepare", "message"),
+    [
+        ([], None, "the workbook is empty"),
+        ([["left", "right"], [1, 5], [2]], merging("B2:B3"), "row 2, column 'right'.*merged"),
+        ([["left", "right"], [1, 5], [2]], merging("A3:B3"), "row 3, column 'right'.*merged"),
+        ([["t"], [1], ["#N/A"]], None, "row 3, column 't': the cell holds the spreadsheet error"),
+        ([["t"], [1], [datetime.date(2024, 1, 5)]], None, "row 3, column 't'.* is a date"),
+        ([["t"], [1.5], ["1,234"]], None, "could mean 1234"),
+        ([["t"], [1, "F"], [2, "S"]], None, "'column 2' reads like a status"),
+    ],
+)
+def test_what_is_unclear(read, workbook, table, prepare, message):
+    with pytest.raises(rel.DataError, match=message):
+        read(workbook(table, prepare))
+
+
+@pytest.mark.parametrize(("part", "message"), [("content.xml", r"\.ods"), ("a.csv", "unpack it")])
+def test_other_archives(read, part, message):
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+        archive.writestr(part, "time\n1\n")
+    with pytest.raises(rel.DataError, match=message):
+        read(content.getvalue())
+
+
+def test_a_workbook_that_was_cut_short(read, workbook):
+    with pytest.raises(rel.DataError, match="damaged"):
+        read(workbook(TABLE)[:-100])
+
+
+def test_without_openpyxl(read, workbook, monkeypatch):
+    content = workbook(TABLE)
+    monkeypatch.delitem(sys.modules, "jaxrel._files.sheets", raising=False)
+    monkeypatch.setitem(sys.modules, "openpyxl.reader.excel", None)
+    with pytest.raises(rel.DataError, match=r'pip install "\.\[report\]" in a clone'):
+        read(content)
