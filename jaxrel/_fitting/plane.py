@@ -109,13 +109,17 @@ def best_plane(
     guess = _guess(family, basis, *lax.stop_gradient((terms, data)))
     likelihood = PlaneLikelihood.around(guess, terms, data)
     start = jnp.where(hopeful, likelihood.origin, jnp.nan)
-    end = climb(lambda x, it: it.total(x), start, data._failures + 1, likelihood)
-    found = likelihood.distribution(as_maximum(likelihood.total, end.x))
+    end = climb(_total, start, data._failures + 1, likelihood)
+    found = likelihood.distribution(as_maximum(_total, end.x, likelihood))
 
     # With every failure on one plane the likelihood is unbounded, but rounding feigns a peak.
     size = jnp.max(jnp.abs(guess.location(terms)), where=data.failed > 0, initial=0.0)
     has_collapsed = found.sigma < _LEAST_SIGMA * eps() * (size + found.is_log)
     return found, end.is_peak, end.is_edge, has_collapsed
+
+
+def _total(x: Array, likelihood: Likelihood) -> Array:
+    return likelihood.total(x)
 
 
 def _guess(family: type[Distribution], basis: Basis, terms: Array, data: LifeData) -> Plane:

@@ -88,23 +88,25 @@ def root_limit(
     x, u, is_modified = lax.scan(attempt, nothing, jnp.array([True, False][not modify :]))[0]
 
     def limit(profile: _Profile, z: Array) -> Array:
-        def equations(point: Array) -> Array:
-            x, u = point[:-1], point[-1]
-            # Inside the gap the root is taken as a straight line, with its slope at the maximum.
-            excess = branch(
-                jnp.abs(u) < _gap(u),
-                lambda x, u, profile: profile.coordinate(profile.linked(x)),
-                lambda x, u, profile: -_root(x, u, profile, is_modified),
-                x,
-                u,
-                profile,
-            )
-            return jnp.append(jax.jacfwd(_pulled)(x, u, profile), excess - z)
-
-        return profile.linked(as_root(equations, jnp.append(x, u))[:-1])
+        return profile.linked(as_root(_equations, jnp.append(x, u), profile, z, is_modified)[:-1])
 
     value = masked(jnp.isfinite(u), limit, profile, z, otherwise=u)
     return jnp.where(varies, value, guard(~varies, estimate) + 0 * z), is_modified
+
+
+def _equations(point: Array, profile: _Profile, z: Array, is_modified: Array) -> Array:
+    """Zero where the spring is at rest and the root is -z."""
+    x, u = point[:-1], point[-1]
+    # Inside the gap the root is taken as a straight line, with its slope at the maximum.
+    excess = branch(
+        jnp.abs(u) < _gap(u),
+        lambda x, u, profile: profile.coordinate(profile.linked(x)),
+        lambda x, u, profile: -_root(x, u, profile, is_modified),
+        x,
+        u,
+        profile,
+    )
+    return jnp.append(jax.jacfwd(_pulled)(x, u, profile), excess - z)
 
 
 def _estimate_and_error(
@@ -156,7 +158,8 @@ def _reach(profile: _Profile) -> tuple[Array, Array]:
     """The range of g that arithmetic can follow. A limit beyond it is the quantity's own bound."""
     link, centre = profile.quantity.link(profile.likelihood.chart.origin), profile.centre
     limits = jnp.finfo(centre.dtype)
-    depth = math.log(limits.max) / 4 if link.is_logarithmic else profile.error / limits.eps**0.5
+    on_the_line = profile.error / limits.eps**0.5
+    depth = jnp.where(link.is_logarithmic, math.log(limits.max) / 4, on_the_line)
     greatest = jnp.minimum(jnp.maximum(centre, 0.0) + depth, link.ceiling)
     return jnp.minimum(centre, 0.0) - depth, greatest
 

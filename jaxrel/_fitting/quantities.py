@@ -21,8 +21,8 @@ class Link(NamedTuple):
     """A scale on which a quantity is unbounded."""
 
     inverse: Callable[[Array], Array]  # rising
-    is_logarithmic: bool = True
-    ceiling: float = math.inf  # from which on the quantity is infinite
+    is_logarithmic: bool | Array = True
+    ceiling: float | Array = math.inf  # from which on the quantity is infinite
 
 
 PLAIN = Link(lambda g: g, is_logarithmic=False)

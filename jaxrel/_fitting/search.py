@@ -65,7 +65,7 @@ def search(
     margin = jnp.finfo(size.dtype).eps ** 0.6 * (size + jnp.abs(ends.value))
     winner = jnp.argmax(ends.value + jnp.where(ends.is_peak, margin, 0.0))
     end, pins = jax.tree.map(lambda leaf: leaf[winner], (ends, pins))
-    x = as_maximum(lambda x: _objective(x, likelihood, pins), end.x)
+    x = as_maximum(_objective, end.x, likelihood, pins)
     return likelihood.chart.member(_member(x, likelihood, pins)), end.is_peak, end.is_edge
 
 

@@ -100,9 +100,9 @@ def climb(function: Callable[..., Array], start: Array, size: Array, *args: Any)
     return Maximum(jnp.where(is_peak, end.x + end.step, end.x), end.value, is_peak, is_edge)
 
 
-def as_maximum(function: Callable[[Array], Array], x: Array) -> Array:
-    """A point found by `climb`, made differentiable in whatever `function` closes over."""
-    return as_root(jax.jacfwd(function), x)
+def as_maximum(function: Callable[..., Array], x: Array, *args: Any) -> Array:
+    """A point found by `climb`, made differentiable in `args`."""
+    return as_root(jax.jacfwd(function), x, *args)
 
 
 def _newton_step(gradient: Array, hessian: Array) -> tuple[Array, Array]:

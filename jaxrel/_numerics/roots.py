@@ -90,13 +90,24 @@ def follow_root(
     return _found(search), state, rose
 
 
-def as_root(function: Callable[[Array], Array], solution: Array) -> Array:
-    """A vector that solves `function(x) = 0`, with the derivatives which that equation implies."""
+def as_root(function: Callable[..., Array], solution: Array, *args: Any) -> Array:
+    """A vector that solves `function(x, *args) = 0`, with the derivatives which that implies.
 
-    def divide(linear: Callable[[Array], Array], value: Array) -> Array:
-        return jnp.linalg.solve(jax.jacfwd(linear)(jnp.zeros_like(value)), value)
+    `function` is traced only if a derivative is taken, so it must close over no array.
+    """
+    return _as_root(function, lax.stop_gradient(solution), args)
 
-    return lax.custom_root(function, lax.stop_gradient(solution), lambda _, x: x, divide)
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _as_root(function: Callable[..., Array], solution: Array, args: Any) -> Array:
+    return solution
+
+
+@_as_root.defjvp
+def _as_root_jvp(function: Callable[..., Array], primals: Any, tangents: Any) -> Any:
+    x, args = _as_root(function, *primals), primals[1]
+    change = jax.jvp(lambda args: function(x, *args), (args,), tangents[1:])[1]
+    return x, -jnp.linalg.solve(jax.jacfwd(function)(x, *args), change)
 
 
 def first_whole(function: Callable[[Array], Array], most: Array) -> Array:

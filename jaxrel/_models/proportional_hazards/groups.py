@@ -92,7 +92,7 @@ class GroupFit(Node):
         verdict &= require(is_peak[best], Status.NOT_CONVERGED, message)
 
         pooled = jnp.array(_IS_POOLED)[best] & verdict.ok
-        x = as_maximum(lambda x: _objective(x, self._evidence_at(x[2:], data), pooled), x[best])
+        x = as_maximum(_whole_objective, x[best], self, data, pooled)
         x = verdict.mark(x, evidence.exposure.sum())
         evidence = self._evidence_at(x[2:], data)
         log_mean = evidence.log_pooled_rate + x[1]
@@ -130,6 +130,10 @@ def _objective(x: Array, evidence: Evidence, is_pooled: Array) -> Array:
     shape = jnp.where(is_pooled, jnp.inf, jnp.exp(x[0]))
     idle = jnp.where(is_pooled, evidence.failures.sum() * x[0] ** 2, 0.0)
     return evidence.log_marginal(shape, evidence.log_pooled_rate + x[1]).sum() - idle
+
+
+def _whole_objective(x: Array, fit: GroupFit, data: LifeData | Evidence, is_pooled: Array) -> Array:
+    return _objective(x, fit._evidence_at(x[2:], data), is_pooled)
 
 
 def _local_objective(x: Array, fit: GroupFit, data: LifeData | Evidence, is_pooled: Array) -> Array:
