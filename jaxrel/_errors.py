@@ -20,6 +20,7 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxrel import _programs
 from jaxrel._pytree import Node, float_leaves, is_traced
 
 P = ParamSpec("P")
@@ -161,14 +162,14 @@ def checked(function: Callable[P, T]) -> Callable[P, T]:
         return result, functools.reduce(jnp.logical_and, map(jnp.all, conditions))
 
     flagged.__name__ = function.__name__  # what profiles and compilation logs show
-    compiled = jax.jit(flagged)
+    compiled, title = jax.jit(flagged), f"{function.__module__}.{function.__qualname__}"
 
     @functools.wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> T:
         # Surplus arguments are passed on as they are, for Python to report.
         positional = [*map(operand, parameters, args), *args[len(parameters) :]]
         keywords = {name: operand(name, value) for name, value in kwargs.items()}
-        result, passed = compiled(positional, keywords)
+        result, passed = _programs.call(title, compiled, positional, keywords)
         if is_traced(passed) or passed or is_traced((positional, keywords, result)):
             return result
         return run(None, positional, keywords)

@@ -14,7 +14,7 @@ from jaxrel import (
     ProportionalHazards,
 )
 from jaxrel._cli import options
-from jaxrel._cli.rows import Findings, Question, Wanted
+from jaxrel._cli.rows import Answer, Findings, Question, Results, Wanted
 
 
 class Request(NamedTuple):
@@ -44,14 +44,6 @@ class Analysis(Findings):
     fields: dict[str, Any] = dataclasses.field(default_factory=dict)
 
 
-class _Results(NamedTuple):
-    """What each method gave; None where it has no answer or was not asked."""
-
-    mle: Any
-    confidence: Any
-    posterior: Any
-
-
 def analyze(data: LifeData, request: Request) -> Analysis:
     """Answer every question by maximum likelihood and, if there is a prior, by Bayes."""
     family, analysis, loss = (
@@ -62,25 +54,28 @@ def analyze(data: LifeData, request: Request) -> Analysis:
     prior = None if request.prior is None else options.parse_prior(request.prior)
     if isinstance(family, options.Family):
         model = ProportionalHazards(family.baseline(**request.known))
-        mle, confidence, posterior = _one_unknown(model, data, prior, analysis)
+        analysis.results = _one_unknown(model, data, prior, analysis)
     else:
-        mle, confidence, posterior = _two_unknowns(request, family, data, prior, analysis)
+        analysis.results = _two_unknowns(request, family, data, prior, analysis)
 
+    (mle, confidence, posterior), answers = analysis.results, []
     for question in questions(family, request):
         estimate = None if mle is None else float(question.ask(mle))
         limits = None if confidence is None else question.ask(confidence)
-        analysis.add(question, "mle", estimate, limits)
+        answers.append(Answer(question, "mle", estimate, limits))
         if posterior is not None:
             marginal = question.ask(posterior)
             note = f"{question.label}: {{cause}}; try --loss absolute"
             found = analysis.attempt(note, marginal.estimate, loss)
-            analysis.add(question, "bayes", None if found is None else float(found), marginal)
+            estimate = None if found is None else float(found)
+            answers.append(Answer(question, "bayes", estimate, marginal))
+    analysis.add(*answers)
     return analysis
 
 
 def _one_unknown(
     model: ProportionalHazards, data: LifeData, prior: GammaPrior | str | None, analysis: Analysis
-) -> _Results:
+) -> Results:
     confidence = model.confidence(data)
     mle = analysis.attempt("{cause}; the limits still hold", model.mle, data)
     posterior, advice = None, "{cause}; give --prior gamma:SHAPE,RATE"
@@ -88,7 +83,7 @@ def _one_unknown(
         prior = analysis.attempt(advice, model.empirical_prior, data, prior)
     if prior is not None:
         analysis.prior, posterior = prior, analysis.attempt(advice, model.posterior, data, prior)
-    return _Results(mle, confidence, posterior)
+    return Results(mle, confidence, posterior)
 
 
 def _two_unknowns(
@@ -97,7 +92,7 @@ def _two_unknowns(
     data: LifeData,
     prior: GammaPrior | str | None,
     analysis: Analysis,
-) -> _Results:
+) -> Results:
     model, posterior = family.model(request.nonnegative), None
     if prior is not None:
         is_reference = isinstance(prior, GammaPrior) and prior.shape == prior.rate == 0
@@ -114,7 +109,7 @@ def _two_unknowns(
     confidence = analysis.attempt(advice, model.confidence, data)
     if confidence is None and posterior is None:
         raise NoEstimateError(analysis.notes[-1])
-    return _Results(analysis.attempt("{cause}", model.mle, data), confidence, posterior)
+    return Results(analysis.attempt("{cause}", model.mle, data), confidence, posterior)
 
 
 def questions(family: options.Family | options.FreeFamily, request: Request) -> Iterator[Question]:

@@ -1,5 +1,6 @@
 """`jaxrel analyze --group`: each group's answers from its own data, and shrunk toward the rest."""
 
+import dataclasses
 import math
 from typing import Any
 
@@ -18,14 +19,24 @@ from jaxrel import (
 )
 from jaxrel._cli import options, output
 from jaxrel._cli.analysis import Analysis, Request, questions
-from jaxrel._cli.rows import Question, Row, ends_of
+from jaxrel._cli.rows import Question, Results, Row, ends_of
 from jaxrel._errors import cause_of
 from jaxrel._files.reading import Groups
 
 
-def analyze(found: Groups, request: Request) -> Analysis:
+@dataclasses.dataclass(kw_only=True)
+class Grouped(Analysis):
+    """With what the groups have in common, and in words how far they differ."""
+
+    names: list[str]
+    baseline: Distribution
+    has_limits: bool
+    spread: str
+
+
+def analyze(found: Groups, request: Request) -> Grouped:
     """With both of a Weibull's parameters unknown, the groups share its shape."""
-    family, groups, analysis = request.family, found.stacked, Analysis(request.wanted)
+    family, groups = request.family, found.stacked
     learns_shape = isinstance(family, options.FreeFamily)
     baseline: Distribution
     if isinstance(family, options.FreeFamily):
@@ -43,23 +54,31 @@ def analyze(found: Groups, request: Request) -> Analysis:
         advice = "give --known shape=VALUE" if learns_shape else "leave out --group"
         raise NoEstimateError(f"{cause_of(error)}; {advice}") from None
     model = ProportionalHazards(prior.baseline)
+    analysis = Grouped(
+        request.wanted,
+        Results(None, model.confidence(groups), model.hierarchical_posterior(groups)),
+        names=found.names,
+        baseline=prior.baseline,
+        has_limits=not learns_shape,
+        spread=_spread(prior),
+    )
     asked = [
         it for it in questions(family, request) if not (learns_shape and it.quantity == "rate")
     ]
-    _add_rows(analysis, found, model, asked, request, has_limits=not learns_shape)
+    _add_rows(analysis, found, model, asked, request)
     _describe(analysis, found, prior, request, learns_shape)
     return analysis
 
 
 def _add_rows(
-    analysis: Analysis,
+    analysis: Grouped,
     found: Groups,
     model: ProportionalHazards,
     asked: list[Question],
     request: Request,
-    has_limits: bool,
 ) -> None:
-    loss, confidence = options.parse_loss(request.loss), model.confidence(found.stacked)
+    loss, has_limits = options.parse_loss(request.loss), analysis.has_limits
+    _, confidence, posterior = analysis.results
 
     def ends(limits: Limits) -> tuple[Any, Any]:
         return ends_of(limits, request.wanted)[:2] if has_limits else (None, None)
@@ -74,7 +93,6 @@ def _add_rows(
             for *_, ask in asked
         ]
 
-    posterior = model.hierarchical_posterior(found.stacked)
     answers = jax.device_get(figures(found.stacked, confidence, posterior))
     labels = {"mle": confidence.rate.guarantee.value, "bayes": Guarantee.CREDIBLE.value}
     for index, name in enumerate(found.names):
@@ -95,15 +113,15 @@ def _number(column: np.ndarray | None, index: int) -> float | None:
     return None if column is None or math.isnan(column[index]) else float(column[index])
 
 
-def _describe(
-    analysis: Analysis, found: Groups, prior: Any, request: Request, learnt: bool
-) -> None:
+def _spread(prior: Any) -> str:
     if prior.pooled:
-        spread = "they differ no more than chance would make them (complete pooling)"
-    else:
-        spread = f"their rates vary by {float(prior.shape) ** -0.5:.0%} of the mean"
+        return "they differ no more than chance would make them (complete pooling)"
+    return f"their rates vary by {float(prior.shape) ** -0.5:.0%} of the mean"
+
+
+def _describe(analysis: Grouped, found: Groups, prior: Any, request: Request, learnt: bool) -> None:
     intervals = ", HPD intervals" if request.wanted.hpd else ""
-    analysis.lines["Groups"] = f"{len(found.names)}: {spread}"
+    analysis.lines["Groups"] = f"{len(found.names)}: {analysis.spread}"
     analysis.lines["Shrunk"] = f"hierarchical gamma prior, {request.loss} loss{intervals}"
     shape = float(prior.baseline.shape) if learnt else None
     if shape is not None:

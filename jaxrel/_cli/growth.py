@@ -10,12 +10,12 @@ import jax
 
 from jaxrel import FailureHistory, NoEstimateError, PowerLawGrowth
 from jaxrel._cli import output, source
-from jaxrel._cli.rows import Findings, Question, Wanted
+from jaxrel._cli.rows import Answer, Findings, Question, Results, Wanted
 from jaxrel._data.failure_history import Stopping
 from jaxrel._files.histories import Log
 
 _MODEL = PowerLawGrowth()
-_TREND, _FIT = "no trend", "a power law"
+TREND, FIT = "no trend", "a power law"
 _STOPPING = {
     Stopping.FAILURE: "ended at the last failure, {end:g} (see --end)",
     Stopping.TIME: "ended by the clock at {end:g}",
@@ -42,18 +42,20 @@ class Growth(Findings):
 
 def analyze(log: Log, times: list[float], wanted: Wanted, seed: int) -> Growth:
     """Estimate with limits, and test."""
-    history, growth = log.history, Growth(wanted, notes=list(log.doubts))
+    history, growth = log.history, Growth(wanted)
     if (mle := growth.attempt("{cause}", _MODEL.mle, history)) is None:
         raise NoEstimateError(growth.notes[-1])
     confidence = _MODEL.confidence(history)
+    growth.results = Results(mle, confidence)
     for question in _questions(times):
         limits = growth.attempt(f"{question.label}: {{cause}}", question.ask, confidence)
-        growth.add(question, "mle", float(question.ask(mle)), limits)
+        growth.add(Answer(question, "mle", float(question.ask(mle)), limits))
         if question.quantity == "shape" and log.stopping is not Stopping.GROUPED:
             unbiased = growth.attempt("{cause}", _MODEL.umvue, history)
-            growth.add(question, "umvue", None if unbiased is None else float(unbiased.shape), None)
+            shape = None if unbiased is None else float(unbiased.shape)
+            growth.add(Answer(question, "umvue", shape, None))
     future = Question("next_failure", None, operator.methodcaller("future_failure"))
-    growth.add(future, "mle", None, future.ask(confidence))
+    growth.add(Answer(future, "mle", None, future.ask(confidence)))
 
     for name, hypothesis, test in _tests(log.stopping, seed):
         outcome = growth.attempt(f"{name}: {{cause}}", test, history)
@@ -75,17 +77,35 @@ def print_json(file: str, log: Log, growth: Growth) -> None:
 
 def print_text(file: str, log: Log, growth: Growth) -> None:
     """For a person."""
+    output.print_text(what_was_read(file, log) | assumptions(growth), growth, tests(growth))
+
+
+def what_was_read(file: str, log: Log) -> dict[str, str]:
+    """As labelled lines."""
     systems = "one system" if log.systems == 1 else f"{log.systems} systems"
-    lines = source.lines(file, log) | {
+    return source.lines(file, log) | {
         "Failures": f"{int(log.history.failures)}, in {systems}",
         "Test": _STOPPING[log.stopping].format(end=float(log.history.end)),
+    }
+
+
+def assumptions(growth: Growth) -> dict[str, str]:
+    """Likewise."""
+    return {
         "Model": "a system expects rate t^shape failures by t; a shape below 1 is growth",
         "Limits": output.limits_line(growth.wanted),
     }
-    checks = output.table(["Test"], ["Statistic", "p-value"], "A small p-value rejects")
-    for test, hypothesis, *figures in growth.checks:
-        checks.add_row(test, *map(output.number, figures), hypothesis)
-    output.print_text(lines, growth, checks)
+
+
+def tests(growth: Growth) -> output.Grid:
+    """The table of the tests of trend and of fit."""
+    rows = [
+        [test, *map(output.number, figures), hypothesis]
+        for test, hypothesis, *figures in growth.checks
+    ]
+    return output.Grid(
+        ["Test", "Statistic", "p-value", "A small p-value rejects"], range(1, 3), rows
+    )
 
 
 def _questions(times: list[float]) -> Iterator[Question]:
@@ -100,12 +120,12 @@ def _questions(times: list[float]) -> Iterator[Question]:
 def _tests(stopping: Stopping, seed: int) -> list[tuple[str, str, Callable[[FailureHistory], Any]]]:
     if stopping is Stopping.GROUPED:
         return [
-            ("Pearson", _TREND, functools.partial(_MODEL.pearson_test, shape=1.0)),
-            ("Pearson", _FIT, _MODEL.pearson_test),
+            ("Pearson", TREND, functools.partial(_MODEL.pearson_test, shape=1.0)),
+            ("Pearson", FIT, _MODEL.pearson_test),
         ]
     fit = functools.partial(_MODEL.cramer_von_mises, key=jax.random.key(seed))
     return [
-        ("chi-square", _TREND, _MODEL.chi_square_test),
-        ("Laplace", _TREND, _MODEL.laplace_test),
-        ("Cramer-von Mises", _FIT, fit),
+        ("chi-square", TREND, _MODEL.chi_square_test),
+        ("Laplace", TREND, _MODEL.laplace_test),
+        ("Cramer-von Mises", FIT, fit),
     ]

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from jaxrel import Censoring, DataError, NoEstimateError, __version__, configure
+from jaxrel import Censoring, DataError, NoEstimateError, __version__
 from jaxrel._cli import (
     analysis,
     groups,
@@ -15,11 +15,14 @@ from jaxrel._cli import (
     options,
     output,
     regression,
+    reports,
     source,
     study,
     summary,
 )
+from jaxrel._cli.reports.destination import Destination
 from jaxrel._cli.rows import Sided, Wanted
+from jaxrel._cli.running import briefly, configure
 from jaxrel._files.options import ReadOptions
 
 BAD_INPUT = 2
@@ -28,6 +31,9 @@ app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions
 
 Level = Annotated[float, typer.Option(metavar="L", help="The level of the limits.")]
 Sides = Annotated[Sided, typer.Option(help="Which limits.")]
+Report = Annotated[
+    str | None, typer.Option(metavar="FILE.html", help="Also write a report, with plots.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")]
 
 
@@ -43,12 +49,20 @@ def _group(
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
-    """Estimates and limits from censored life data."""
+    """Estimates and limits from censored life data.
+
+    \b
+    Examples:
+      jaxrel analyze returns.xlsx --report report.html
+      jaxrel growth failures.csv --end 500
+      jaxrel study plan.toml
+    """
 
 
 @app.command()
 @source.with_life_flags
 def analyze(
+    context: typer.Context,
     file: source.File,
     file_options: ReadOptions,
     model: Annotated[
@@ -104,11 +118,18 @@ def analyze(
         list[float] | None,
         typer.Option(metavar="X", help="The use condition: one for each covariate, in order."),
     ] = None,
+    report: Report = None,
     as_json: AsJson = False,
 ) -> None:
     """Estimate the parameters, lives and reliability from a life test, with limits.
 
-    Example: jaxrel analyze test.csv --model lognormal --at 500 --life 0.1
+    \b
+    Examples:
+      jaxrel analyze returns.xlsx --as-of 2026-06-30 --report report.html
+      jaxrel analyze test.csv --model lognormal --at 500 --life 0.01
+      jaxrel analyze no-failures.csv --known shape=2
+      jaxrel analyze fleet.csv --group site --known shape=2
+      jaxrel analyze oven.csv --covariate celsius:arrhenius --use 40
     """
     options.require_fractions("--level", [level], "0.95")
     options.require_fractions("--life", life or [], "0.1 for the B10 life")
@@ -120,7 +141,8 @@ def analyze(
     options.require_compatible(given | {"--prior": prior, "--loss": loss, "--hpd": hpd})
     if nonnegative and model != options.THRESHOLD_MODEL:
         raise DataError(f"--nonnegative is only for --model {options.THRESHOLD_MODEL}")
-    configure(devices=1)
+    destination = None if report is None else Destination(report, file, context.obj)
+    configure()
     columns = tuple(it.column for it in covariates)
     reading = source.read_lives(file, dataclasses.replace(file_options, covariates=columns))
     model = model or ("exponential" if reading.data.censoring is Censoring.EXPOSURE else "weibull")
@@ -136,23 +158,30 @@ def analyze(
     )
     options.require_times("--at", request.times, request.family)
 
-    with source.naming_lines(file, reading):
+    result: analysis.Analysis
+    with source.naming_lines(file, reading), briefly(reading.data.time.size) as announce:
         if reading.groups:
             result = groups.analyze(reading.groups, request)
         elif covariates:
             result = regression.analyze(reading, request, covariates)
         else:
             result = analysis.analyze(reading.data, request)
+        read, assumed = source.lines(file, reading), summary.assumptions(request, result)
+        if destination:
+            announce("Checking the fit")
+            contents = reports.of_analysis(reading, request, result)
+            destination.write(contents, reading, read, assumed, announce)
     result.notes[:0] = reading.doubts
     if as_json:
         output.print_json(summary.fields(file, reading, request, result), result)
     else:
-        output.print_text(summary.lines(file, reading, request, result), result)
+        output.print_text(read | assumed, result)
 
 
 @app.command("growth")
 @source.with_log_flags
 def analyze_growth(
+    context: typer.Context,
     file: source.File,
     file_options: ReadOptions,
     end: Annotated[
@@ -168,18 +197,28 @@ def analyze_growth(
     seed: Annotated[
         int, typer.Option(metavar="N", min=0, max=2**32 - 1, help="For the simulated test of fit.")
     ] = 0,
+    report: Report = None,
     as_json: AsJson = False,
 ) -> None:
     """Estimate a repairable system's reliability growth and MTBF, with limits and tests.
 
-    Example: jaxrel growth failures.csv --end 500 --at 1000
+    \b
+    Examples:
+      jaxrel growth failures.csv --end 500 --at 1000
+      jaxrel growth failures.xlsx --level 0.8 --report growth.html
     """
     options.require_fractions("--level", [level], "0.95")
     options.require_positive("--at", at or [])
     options.require_positive("--end", [] if end is None else [end])
-    configure(devices=1)
+    destination = None if report is None else Destination(report, file, context.obj)
+    configure()
     log = source.read_log(file, file_options, end)
-    result = growth.analyze(log, at or [], Wanted(level, sided), seed)
+    with briefly(len(log.account.lines)) as announce:
+        result = growth.analyze(log, at or [], Wanted(level, sided), seed)
+        if destination:
+            said = growth.what_was_read(file, log), growth.assumptions(result)
+            destination.write(reports.of_growth(log, result), log, *said, announce)
+    result.notes[:0] = log.doubts
     (growth.print_json if as_json else growth.print_text)(file, log, result)
 
 
@@ -190,7 +229,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command and give its exit code. Bad input gets one line on standard error."""
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     try:
-        return app(arguments, prog_name="jaxrel", standalone_mode=False) or 0
+        return app(arguments, prog_name="jaxrel", standalone_mode=False, obj=arguments) or 0
     except (DataError, NoEstimateError) as error:
         message = str(error)
     except typer.TyperException as error:

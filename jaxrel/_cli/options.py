@@ -123,6 +123,12 @@ def family_of(model: str, known: dict[str, float]) -> Family | FreeFamily:
     return FREE_FAMILIES[model] if model in FREE_FAMILIES and not known else FAMILIES[model]
 
 
+def distribution_of(model: str, known: dict[str, float]) -> type[Distribution]:
+    """The class of a model's distributions."""
+    family = family_of(model, known)
+    return family.family if isinstance(family, FreeFamily) else type(family.baseline(**known))
+
+
 def parse_known(model: str, assignments: list[str]) -> dict[str, float]:
     """All the known parameters of a model, from NAME=VALUE pairs and the defaults."""
     if model not in MODELS:

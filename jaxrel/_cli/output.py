@@ -2,8 +2,7 @@
 
 import json
 import math
-from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from rich import box
 from rich.console import Console
@@ -14,6 +13,14 @@ from jaxrel._cli.rows import Findings, Sided, Wanted
 
 _METHODS = {"mle": "MLE", "umvue": "unbiased", "bayes": "Bayes"}
 _GROUP_METHODS = {"mle": "alone", "bayes": "shrunk"}
+
+
+class Grid(NamedTuple):
+    """A table as text. The `figures` are its columns of numbers."""
+
+    headings: list[str]
+    figures: range
+    rows: list[list[str]]
 
 
 def print_json(fields: dict[str, Any], findings: Findings) -> None:
@@ -40,40 +47,40 @@ def print_json(fields: dict[str, Any], findings: Findings) -> None:
     print(json.dumps(document, indent=2, allow_nan=False))
 
 
-def print_text(lines: dict[str, str], findings: Findings, *further: Table) -> None:
+def print_text(lines: dict[str, str], findings: Findings, *further: Grid) -> None:
     """Print the lines, then the tables, then any notes."""
     # A fixed width, so that a narrow terminal never cuts the digits off a number.
     console = Console(markup=False, highlight=False, emoji=False, width=200)
     for name, text in lines.items():
         console.print(f"{name:<9}{printable(text)}", soft_wrap=True)
-
-    sided = findings.wanted.sided
-    figures = ["estimate", *(["lower", "upper"] if sided is Sided.TWO else [sided.value])]
-    has_groups = findings.rows[0].group is not None
-    labels = ["Group"] * has_groups + ["Quantity", "Method"]
-    estimates = table(labels, [name.capitalize() for name in figures], "Guarantee")
-    methods, above = _GROUP_METHODS if has_groups else _METHODS, None
-    for row in findings.rows:
-        group = [printable(row.group) * (row.group != above)] if row.group else []
-        label, above = printable(row.question.label) * (row.method == "mle"), row.group
-        numbers = (number(getattr(row, name)) for name in figures)
-        estimates.add_row(*group, label, methods[row.method], *numbers, row.guarantee or "-")
-    for each in (estimates, *further):
+    for grid in (estimates(findings), *further):
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+        for place, heading in enumerate(grid.headings):
+            table.add_column(heading, justify="right" if place in grid.figures else "left")
+        for row in grid.rows:
+            table.add_row(*map(printable, row))
         console.print()
-        console.print(each)
+        console.print(table)
     if findings.notes:
         console.print()
     for note in findings.notes:
         console.print(f"Note: {printable(note)}.", soft_wrap=True)
 
 
-def table(labels: Sequence[str], figures: Sequence[str], remark: str) -> Table:
-    """An empty table with these headings."""
-    empty = Table(*labels, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for heading in figures:
-        empty.add_column(heading, justify="right")
-    empty.add_column(remark)
-    return empty
+def estimates(findings: Findings) -> Grid:
+    """The table of estimates and limits."""
+    sided = findings.wanted.sided
+    figures = ["estimate", *(["lower", "upper"] if sided is Sided.TWO else [sided.value])]
+    has_groups = findings.rows[0].group is not None
+    labels = ["Group"] * has_groups + ["Quantity", "Method"]
+    methods, above, rows = _GROUP_METHODS if has_groups else _METHODS, None, []
+    for row in findings.rows:
+        group = [row.group * (row.group != above)] if row.group else []
+        label, above = row.question.label * (row.method == "mle"), row.group
+        numbers = (number(getattr(row, name)) for name in figures)
+        rows.append([*group, label, methods[row.method], *numbers, row.guarantee or "-"])
+    headings = [*labels, *map(str.capitalize, figures), "Guarantee"]
+    return Grid(headings, range(len(labels), len(headings) - 1), rows)
 
 
 def limits_line(wanted: Wanted) -> str:

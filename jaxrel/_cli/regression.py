@@ -1,5 +1,6 @@
 """`jaxrel analyze --covariate`: the accelerated-failure-time fit, and its answers in use."""
 
+import dataclasses
 import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -9,9 +10,10 @@ import numpy as np
 from jaxrel import DataError, NoEstimateError, arrhenius, inverse_power, regress
 from jaxrel._cli import options
 from jaxrel._cli.analysis import Analysis, Request, questions
-from jaxrel._cli.rows import Question
+from jaxrel._cli.rows import Answer, Question, Results
 from jaxrel._errors import RowError
 from jaxrel._files.reading import Reading
+from jaxrel._fitting.regression import Regression
 
 _TRANSFORMS: dict[str, Callable[[Any], Any]] = {
     "linear": np.asarray,
@@ -37,6 +39,16 @@ class Covariate(NamedTuple):
             raise DataError(f"the covariate {self.column!r}: {cause}") from None
 
 
+@dataclasses.dataclass(kw_only=True)
+class Regressed(Analysis):
+    """With the fit, its transformed covariates in each row, and those in use."""
+
+    covariates: list[Covariate]
+    fitted: Regression
+    matrix: np.ndarray
+    use: list[float] | None = None
+
+
 def parse(texts: list[str], uses: list[float]) -> list[Covariate]:
     """From each COLUMN[:TRANSFORM], and the use condition in the same order."""
     if uses and len(uses) != len(texts):
@@ -53,9 +65,9 @@ def parse(texts: list[str], uses: list[float]) -> list[Covariate]:
     return covariates
 
 
-def analyze(reading: Reading, request: Request, covariates: list[Covariate]) -> Analysis:
+def analyze(reading: Reading, request: Request, covariates: list[Covariate]) -> Regressed:
     """The coefficients and, with a use condition, the usual questions there."""
-    family, analysis = request.family, Analysis(request.wanted)
+    family = request.family
     if not isinstance(family, options.FreeFamily) or request.model == options.THRESHOLD_MODEL:
         raise DataError("--covariate needs a location-scale model with both parameters unknown")
     for (header, _), it in zip(reading.covariates, covariates, strict=True):
@@ -65,17 +77,20 @@ def analyze(reading: Reading, request: Request, covariates: list[Covariate]) -> 
             )
     columns = (it.values for it in reading.covariates)
     matrix = np.column_stack([*map(Covariate.entered, covariates, columns)])
-    padding = (0, len(reading.data.time) - len(matrix)), (0, 0)
+    matrix = np.pad(matrix, ((0, len(reading.data.time) - len(matrix)), (0, 0)))
     try:
-        fitted = regress(family.family, reading.data, np.pad(matrix, padding))
+        fitted = regress(family.family, reading.data, matrix)
     except (DataError, NoEstimateError) as error:
         if isinstance(error, RowError) or not (named := re.search(r"covariate \d+", str(error))):
             raise
         column = covariates[int(named[0].split()[1])].column
         raise type(error)(str(error).replace(named[0], f"the covariate {column!r}")) from None
 
+    analysis = Regressed(request.wanted, covariates=covariates, fitted=fitted, matrix=matrix)
+    answers = []
+
     def add(quantity: str, column: str | None, estimate: Any, limits: Any) -> None:
-        analysis.add(Question(quantity, column, id), "mle", float(estimate), limits)
+        answers.append(Answer(Question(quantity, column, id), "mle", float(estimate), limits))
 
     confidence = fitted.confidence()
     add("intercept", None, fitted.intercept, confidence.intercept)
@@ -92,14 +107,14 @@ def analyze(reading: Reading, request: Request, covariates: list[Covariate]) -> 
     analysis.fields["covariates"] = [it._asdict() for it in covariates]
     if covariates[0].use is None:
         analysis.notes.append("for lives and reliabilities, give --use for each covariate")
-        return analysis
-    analysis.lines["Use"] = ", ".join(
-        f"{it.column} = {it.use:g}" + " °C" * (it.transform == "arrhenius") for it in covariates
-    )
-    in_use = fitted.at([float(it.entered(it.use)) for it in covariates])
-    limits = in_use.confidence()
-    for question in questions(family, request):
-        if question.quantity != "sigma":
-            estimate = float(question.ask(in_use.distribution))
-            analysis.add(question, "mle", estimate, question.ask(limits))
+    else:
+        analysis.lines["Use"] = ", ".join(
+            f"{it.column} = {it.use:g}" + " °C" * (it.transform == "arrhenius") for it in covariates
+        )
+        analysis.use = [float(it.entered(it.use)) for it in covariates]
+        in_use = fitted.at(analysis.use)
+        mle, limits, _ = analysis.results = Results(in_use.distribution, in_use.confidence())
+        asked = (it for it in questions(family, request) if it.quantity != "sigma")
+        answers += (Answer(it, "mle", float(it.ask(mle)), it.ask(limits)) for it in asked)
+    analysis.add(*answers)
     return analysis

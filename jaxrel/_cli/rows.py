@@ -2,13 +2,18 @@
 
 import dataclasses
 import enum
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar
+
+import jax
 
 from jaxrel import Limits, Marginal, NoEstimateError
 from jaxrel._errors import cause_of
+from jaxrel._fitting.confidence import Details, LikelihoodLimits
+from jaxrel._fitting.together import Together
 
 T = TypeVar("T")
+Ends = tuple[Any, Any, bool]
 
 
 class Sided(enum.StrEnum):
@@ -25,6 +30,11 @@ class Wanted(NamedTuple):
     level: float
     sided: Sided
     hpd: bool = False
+
+    @property
+    def each_side(self) -> float:
+        """The level of each limit by itself."""
+        return (1 + self.level) / 2 if self.sided is Sided.TWO else self.level
 
 
 class Question(NamedTuple):
@@ -47,8 +57,17 @@ class Question(NamedTuple):
         return f"{name} at {self.argument:g}"
 
 
+class Answer(NamedTuple):
+    """One method's answer to one question, with limits at any level."""
+
+    question: Question
+    method: str
+    estimate: float | None
+    limits: Limits | None
+
+
 class Row(NamedTuple):
-    """One method's answer to one question. None is a value that is missing."""
+    """An answer at the level wanted. None is a value that is missing."""
 
     question: Question
     method: str
@@ -59,12 +78,22 @@ class Row(NamedTuple):
     group: str | None = None
 
 
+class Results(NamedTuple):
+    """What each method gave; None where it has no answer or was not asked."""
+
+    mle: Any = None
+    confidence: Any = None
+    posterior: Any = None
+
+
 @dataclasses.dataclass
 class Findings:
     """The rows of the table, and why anything is missing."""
 
     wanted: Wanted
+    results: Results = dataclasses.field(default_factory=Results)
     rows: list[Row] = dataclasses.field(default_factory=list)
+    answers: list[Answer] = dataclasses.field(default_factory=list)
     notes: list[str] = dataclasses.field(default_factory=list)
 
     def attempt(self, note: str, compute: Callable[..., T], *args: Any) -> T | None:
@@ -77,31 +106,49 @@ class Findings:
                 self.notes.append(note)
             return None
 
-    def add(
-        self, question: Question, method: str, estimate: float | None, limits: Limits | None
-    ) -> None:
-        """Add a row, with whichever of its numbers exist."""
-        note = f"{question.label}: {{cause}}"
-        found = None if limits is None else self.attempt(note, ends_of, limits, self.wanted)
-        *ends, fell_back = found or (None, None, False)
-        if fell_back:
-            self.notes.append(note.format(cause="a limit is from the plain profile likelihood"))
-        lower, upper = (None if end is None else float(end) for end in ends)
-        guarantee = None if limits is None else limits.guarantee.value
-        self.rows.append(Row(question, method, estimate, lower, upper, guarantee))
+    def add(self, *answers: Answer) -> None:
+        """Add a row for each, with whichever of its numbers exist. All are from one dataset."""
+        self.answers += answers
+        solved = _solved_together(answers, self.wanted)
+        for index, (question, method, estimate, limits) in enumerate(answers):
+            note, found = f"{question.label}: {{cause}}", solved.get(index)
+            if found is None and limits is not None:
+                found = self.attempt(note, ends_of, limits, self.wanted)
+            *ends, fell_back = found or (None, None, False)
+            if fell_back:
+                self.notes.append(note.format(cause="a limit is from the plain profile likelihood"))
+            lower, upper = (None if end is None else float(end) for end in ends)
+            guarantee = None if limits is None else limits.guarantee.value
+            self.rows.append(Row(question, method, estimate, lower, upper, guarantee))
 
 
-def ends_of(limits: Limits, wanted: Wanted) -> tuple[Any, Any, bool]:
+def ends_of(limits: Limits, wanted: Wanted) -> Ends:
     """The limits that were asked for, and whether one fell back on the profile likelihood."""
-    has_lower, has_upper = wanted.sided is not Sided.UPPER, wanted.sided is not Sided.LOWER
     if hasattr(limits, "details"):
-        found = limits.details((1 + wanted.level) / 2 if has_lower == has_upper else wanted.level)
-        fell_back = (has_lower and found.lower_fell_back) or (has_upper and found.upper_fell_back)
-        return found.lower if has_lower else None, found.upper if has_upper else None, fell_back
-    if not has_upper:
+        return _chosen(limits.details(wanted.each_side), wanted.sided)
+    if wanted.sided is Sided.LOWER:
         return limits.lower(wanted.level), None, False
-    if not has_lower:
+    if wanted.sided is Sided.UPPER:
         return None, limits.upper(wanted.level), False
     if wanted.hpd and isinstance(limits, Marginal):
         return *limits.hpd(wanted.level), False
     return *limits.interval(wanted.level), False
+
+
+def _solved_together(answers: Sequence[Answer], wanted: Wanted) -> dict[int, Ends]:
+    """The ends of the likelihood limits, by their places among the answers."""
+    members = {i: it for i, (*_, it) in enumerate(answers) if isinstance(it, LikelihoodLimits)}
+    if not members:
+        return {}
+    try:
+        found = jax.device_get(Together(tuple(members.values())).details(wanted.each_side))
+    except NoEstimateError:  # so that each is tried alone, and the rest keep their limits
+        return {}
+    lanes = (Details(*lane) for lane in zip(*found, strict=True))
+    return {i: _chosen(lane, wanted.sided) for i, lane in zip(members, lanes, strict=True)}
+
+
+def _chosen(found: Details, sided: Sided) -> Ends:
+    has_lower, has_upper = sided is not Sided.UPPER, sided is not Sided.LOWER
+    fell_back = (has_lower and found.lower_fell_back) or (has_upper and found.upper_fell_back)
+    return found.lower if has_lower else None, found.upper if has_upper else None, bool(fell_back)

@@ -31,10 +31,10 @@ def fields(file: str, reading: Reading, request: Request, analysis: Analysis) ->
     }
 
 
-def lines(file: str, reading: Reading, request: Request, analysis: Analysis) -> dict[str, str]:
-    """For a person."""
+def assumptions(request: Request, analysis: Analysis) -> dict[str, str]:
+    """As labelled lines, for a person."""
     known = "".join(f", {name} = {value:g}" for name, value in request.known.items())
-    said = source.lines(file, reading) | {
+    said = {
         "Model": f"{request.model}{known}: R(t) = {request.family.reliability}",
         "Limits": output.limits_line(request.wanted),
     }

@@ -6,6 +6,7 @@ from scipy import optimize, special, stats
 from support import close, differences
 
 import jaxrel as rel
+from jaxrel._fitting.together import Together
 
 pytestmark = pytest.mark.exhaustive
 
@@ -196,3 +197,16 @@ def test_a_test_stopped_by_the_clock_is_covered_within_two_points():
 
     failures, covered = rel.simulate(replicate, jax.random.key(3), 3000)
     close(covered[failures >= 2].mean(axis=0), 0.95, rtol=0, atol=0.02)
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("family", [rel.LogLogistic, rel.Normal])
+def test_unlike_questions_solved_together_get_their_own_limits(family):
+    data = rel.LifeData.right_censored(
+        [3.0, 9.0, 14.0, 40.0, 45.0], [1, 1, 1, 1, 0], [1, 1, 1, 1, 3]
+    )
+    confidence = rel.fit(family, data).confidence()
+    asked = confidence.life(0.1), confidence.reliability(5.0), confidence.mean_life()
+    asked += (confidence.life(0.5),)
+    alone = np.array([limits.details(0.95) for limits in asked], float)
+    close(np.array(Together(asked).details(0.95), float).T, alone, rtol=1e-7)

@@ -1,0 +1,78 @@
+"""Where a report goes, and the record of how it was made."""
+
+import contextlib
+import datetime
+import hashlib
+import importlib.util
+import os
+import shlex
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+import jax
+
+from jaxrel import DataError, __version__
+from jaxrel._cli.output import printable
+from jaxrel._cli.reports.wording import sentence
+from jaxrel._cli.running import Announce
+from jaxrel._files.reading import Found
+from jaxrel._report.contents import Contents
+from jaxrel._storage import write_whole
+
+_SUFFIXES = ".html", ".htm"
+
+
+class Destination:
+    """Making one refuses at once whatever would stop the report after a long analysis."""
+
+    def __init__(self, report: str, file: str, arguments: Sequence[str]) -> None:
+        self._path, self._file, self._arguments = Path(report), file, arguments
+        for package in ("matplotlib", "jinja2"):
+            if importlib.util.find_spec(package) is None:
+                advice = 'in a clone of jaxrel, run pip install ".[report]"'
+                raise DataError(f"--report needs {package}: {advice}")
+        # This also keeps a slip of the hand from replacing a spreadsheet.
+        if self._path.suffix.casefold() not in _SUFFIXES:
+            raise DataError(f"--report writes HTML, so its name must end in .html, not {report!r}")
+        if not os.path.isdir(self._path.parent):
+            raise DataError(f"cannot write {report}: there is no folder {self._path.parent}")
+        if os.path.isdir(report):
+            raise DataError(f"cannot write {report}: it is a folder")
+        with contextlib.suppress(OSError):
+            if self._path.samefile(file):
+                raise DataError(f"--report would replace the data in {file}")
+
+    def write(
+        self,
+        contents: Contents,
+        found: Found,
+        read: dict[str, str],
+        assumed: dict[str, str],
+        announce: Announce,
+    ) -> None:
+        """The whole report or nothing, with the lines that the command prints and its doubts."""
+        from jaxrel._report.page import render  # it needs the extra
+
+        contents.title += "" if self._file == "-" else f": {Path(self._file).name}"
+        contents.warnings[:0] = map(sentence, found.doubts)
+        contents.read = read | self._fingerprint()
+        contents.method = assumed | contents.method
+        contents.method |= {
+            "Command": shlex.join(["jaxrel", *self._arguments]),
+            "Software": f"jaxrel {__version__}, on JAX {jax.__version__}",
+            "Date": datetime.date.today().isoformat(),
+        }
+        lines = render(contents, announce).splitlines()
+        try:
+            write_whole(self._path, "\n".join(map(printable, lines)).encode())
+        except OSError as error:
+            raise DataError(f"cannot write {self._path}: {error.strerror}") from None
+        print(f"Wrote {printable(str(self._path))}", file=sys.stderr)
+
+    def _fingerprint(self) -> dict[str, str]:
+        """So that a signature can be tied to the very file. A pipe cannot be read again."""
+        if self._file == "-" or not os.path.isfile(self._file):
+            return {}
+        with open(self._file, "rb") as file:
+            return {"SHA-256": hashlib.file_digest(file, "sha256").hexdigest()}

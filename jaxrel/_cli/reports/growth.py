@@ -1,0 +1,58 @@
+"""The report on a repairable system's growth."""
+
+import functools
+
+import jaxrel as rel
+from jaxrel._cli import growth
+from jaxrel._cli.reports import cautions, tables, wording
+from jaxrel._files.histories import Log
+from jaxrel._report.contents import Contents, Figure, Table
+
+
+def contents(log: Log, findings: growth.Growth) -> Contents:
+    """It leads with the MTBF that the test has demonstrated."""
+    unit, level, report = log.time_unit, findings.wanted.level, Contents("Reliability growth")
+    found = wording.lower_limits(findings, "demonstrated_mtbf", "mtbf")
+    for row in found.rows:
+        argument, estimate = row.question.argument, wording.amount(row.estimate or 0.0, unit)
+        subject = "the mean time between failures at the end of the test is"
+        if isinstance(argument, float):
+            then = wording.as_given(argument, unit)
+            subject = f"if the trend holds, the mean time between failures at {then} is"
+        if row.lower is None:
+            report.answers.append(wording.sentence(f"{subject} about {estimate}"))
+        else:
+            least = wording.amount(row.lower, unit, at_least=True)
+            report.answers.append(f"{wording.assurance(row, level)}, {subject} at least {least}.")
+    report.answers.append(_trend(findings))
+    report.basis += [
+        "This assumes the power-law (Crow–AMSAA) model.",
+        *wording.basis(found.rows, findings.wanted, unit),
+    ]
+
+    fit = next(it.pvalue for it in findings.checks if it.hypothesis == growth.FIT)
+    advice = "Look for a bend in the plot, where the design or the testing may have changed."
+    report.warnings += [
+        *cautions.poor_fit(fit, "The power law", advice),
+        *cautions.few_failures(int(log.history.failures)),
+        *cautions.far_past(findings.rows, float(log.history.end), unit),
+    ]
+    draw = functools.partial(
+        rel.plot.growth, log.history, *findings.results[:2], level=level, unit=unit
+    )
+    caption = "A line flatter than that of a constant rate is growth. " + wording.band(level)
+    report.figures.append(Figure("Failures so far", caption, draw))
+    report.tables += [tables.estimates(findings, unit), Table("Tests", *growth.tests(findings))]
+    return report
+
+
+def _trend(findings: growth.Growth) -> str:
+    pvalue, shape = findings.checks[0].pvalue, findings.rows[0].estimate
+    if pvalue is None or shape is None:
+        return "The failures are too few to test for a trend."
+    if pvalue >= cautions.SIGNIFICANT:
+        return f"The data show no clear trend in the failure rate ({wording.chance(pvalue)})."
+    change = (
+        "rarer: reliability is growing" if shape < 1 else "more frequent: reliability is falling"
+    )
+    return f"Failures are becoming {change} ({wording.chance(pvalue)})."

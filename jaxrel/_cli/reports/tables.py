@@ -1,0 +1,80 @@
+"""The tables of a report."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+from jaxrel import DataError, NoEstimateError
+from jaxrel._cli import output
+from jaxrel._cli.reports import wording
+from jaxrel._cli.rows import Findings
+from jaxrel._errors import cause_of
+from jaxrel._report.contents import Table
+
+
+class Rival(NamedTuple):
+    """A family that `--model` offers, with its AICc and what it would answer."""
+
+    name: str
+    score: float
+    answer: float | None
+
+
+class Rivals(NamedTuple):
+    """The families from the best down, and why any is missing."""
+
+    ranked: list[Rival]
+    notes: list[str]
+
+    @staticmethod
+    def of(names: Iterable[str], attempt: Callable[[str], tuple[Any, Any]]) -> "Rivals":
+        """`attempt` gives a family's fit and its answer."""
+        ranked, missing = [], dict[str, list[str]]()
+        for name in dict.fromkeys(names):
+            try:
+                fitted, answer = attempt(name)
+                if math.isinf(score := float(fitted.aicc)):
+                    raise NoEstimateError("the units are too few for its parameters")
+            except (DataError, NoEstimateError) as error:
+                missing.setdefault(cause_of(error), []).append(name)
+            else:
+                ranked.append(Rival(name, score, None if answer is None else float(answer)))
+        notes = [f"Not ranked: {', '.join(them)} ({cause})." for cause, them in missing.items()]
+        return Rivals(sorted(ranked, key=lambda rival: rival.score), notes)
+
+    def table(self, used: str | None, answer: str | None) -> Table:
+        """`used` is the model of the analysis, and `answer` heads their answers."""
+        headings = ["Family", "AICc", "Above the best", *([answer] if answer else [])]
+        rows = [
+            [
+                name + " (used)" * (name == used),
+                f"{score:.1f}",
+                f"{score - self.ranked[0].score:.1f}",
+                *([output.number(value)] if answer else []),
+            ]
+            for name, score, value in self.ranked
+        ]
+        advice = (
+            "A lower AICc is a better fit. The data cannot tell apart families within about 2 of "
+            "each other, and the best may still fit badly. Choose one with --model."
+        )
+        notes = [advice] * bool(rows) + self.notes
+        return Table("Ranking of families", headings, range(1, len(headings)), rows, notes)
+
+
+def estimates(findings: Findings, unit: str | None) -> Table:
+    """The table that the command prints, and what its guarantees mean."""
+    grid = output.estimates(findings)
+    if all(row.method == "mle" for row in findings.rows):  # so that it fits a phone
+        headings, *rows = ([cells[0], *cells[2:]] for cells in (grid.headings, *grid.rows))
+        grid = output.Grid(headings, range(1, len(headings) - 1), rows)
+    scope = f"Limits are {output.limits_line(findings.wanted)}."
+    if findings.rows[0].group is None:
+        scope = f"Estimates are by maximum likelihood (MLE) unless marked otherwise. {scope}"
+    scope += f" Times are in {unit}." if unit else ""
+    if any(row.question.quantity == "life" for row in findings.rows):
+        scope += " B10 life is the time by which 10% of units have failed, and so on."
+    kinds = {row.guarantee for row in findings.rows}
+    meanings = " ".join(text for kind, text in wording.GUARANTEES.items() if kind in kinds)
+    notes = [scope, *[meanings] * bool(meanings), *map(wording.sentence, findings.notes)]
+    return Table("Estimates", *grid, notes)

@@ -1,0 +1,100 @@
+"""Numbers and limits in plain words."""
+
+import decimal
+import math
+
+from jaxrel._cli.rows import Findings, Row, Sided, Wanted
+
+_DIGITS = 3
+_LEAST_SHORTFALL = decimal.Decimal("1e-8")  # in percent; no sample shows that none will fail
+_PROPER_NAMES = {name: name.title() for name in ("weibull", "rayleigh", "lomax", "pareto")}
+_PROPER_NAMES |= {"gompertz": "Gompertz", "burr12": "Burr XII"}
+GUARANTEES = {
+    "exact": "Exact limits hold their stated confidence however few the failures are.",
+    "conservative": "Conservative limits hold at least their stated confidence.",
+    "approximate": "Approximate limits come close to their stated confidence, and closer with more "
+    "failures.",
+    "credible": "Credible limits hold their stated probability under the prior.",
+}
+
+
+def model(name: str) -> str:
+    """One of those that `--model` offers, as running text."""
+    return f"{_PROPER_NAMES.get(name, name)} model"
+
+
+def percent(fraction: float) -> str:
+    """A level or a fraction as the user gave it."""
+    return f"{100 * fraction:.10g}%"
+
+
+def amount(value: float, unit: str | None = None, *, at_least: bool = False) -> str:
+    """Three digits. A lower limit is rounded down, so that the sentence stays true."""
+    rounding = decimal.ROUND_FLOOR if at_least else decimal.ROUND_HALF_EVEN
+    return as_given(float(decimal.Context(_DIGITS, rounding).create_decimal(repr(value))), unit)
+
+
+def as_given(value: float, unit: str | None = None) -> str:
+    """With all its digits, and its unit."""
+    return f"{value:,.12g}" + (f" {unit}" if unit else "")
+
+
+def percent_at_least(fraction: float) -> str:
+    """Rounded down, and with the digits that tell 99.9% from 99.99%."""
+    shortfall = max(100 - 100 * decimal.Decimal(repr(fraction)), _LEAST_SHORTFALL)
+    step = decimal.Decimal(10) ** min(shortfall.adjusted() - 1, -1)
+    return f"{(100 - shortfall).quantize(step, decimal.ROUND_FLOOR).normalize():f}%"
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as 1 failure, or 1,200 failures."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def sentence(note: str) -> str:
+    """One of the command's notes, with a capital and a full stop."""
+    return f"{note[:1].upper()}{note[1:]}."
+
+
+def chance(pvalue: float) -> str:
+    """A p-value, as running text."""
+    return "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.2g}"
+
+
+def band(level: float) -> str:
+    """What the shading in a plot is."""
+    return f"The band holds the two-sided {percent(level)} limits at each time."
+
+
+def lower_limits(findings: Findings, *quantities: str) -> Findings:
+    """One-sided limits on these quantities, whichever sides the table has."""
+    found = Findings(Wanted(findings.wanted.level, Sided.LOWER))
+    found.add(*(it for it in findings.answers if it.question.quantity in quantities))
+    return found
+
+
+def assurance(row: Row, level: float) -> str:
+    """How a sentence about this row's limit begins."""
+    kind = "probability under the prior" if row.guarantee == "credible" else "confidence"
+    return f"With {percent(level)} {kind}"
+
+
+def claim(row: Row, unit: str | None, units: str = "units") -> str | None:
+    """What the lower limit on a life or a reliability shows, unless that is nothing."""
+    argument = row.question.argument
+    assert isinstance(argument, float)
+    if row.lower is None or not 0 < row.lower < math.inf:
+        return None
+    if row.question.quantity == "life":
+        least = amount(row.lower, unit, at_least=True)
+        return f"{percent(1 - argument)} of {units} last at least {least}"
+    return f"at least {percent_at_least(row.lower)} of {units} last {as_given(argument, unit)}"
+
+
+def basis(rows: list[Row], wanted: Wanted, unit: str | None) -> list[str]:
+    """The small print under the answers."""
+    kinds = " or ".join(dict.fromkeys(row.guarantee for row in rows if row.guarantee))
+    said = [f"Each limit above is one-sided, {kinds}, and rounded down."] * bool(kinds)
+    if kinds and wanted.sided is Sided.TWO:
+        said.append("The table of estimates has two-sided limits, whose lower ends lie lower.")
+    return said + ["Times are in the file's own unit."] * (unit is None)

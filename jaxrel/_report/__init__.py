@@ -1,0 +1,1 @@
+"""The HTML report. All but `contents` need the `report` extra."""
