@@ -7,7 +7,7 @@ READY := $(VENV)/.installed
 .PHONY: demo test test-exhaustive lint bench test-newest test-oldest clean
 
 demo: $(READY)
-	$(BIN)/jaxrel analyze examples/insulating-fluid.csv --at 2 --life 0.1
+	$(BIN)/jaxrel analyze examples/field-returns.xlsx --as-of 2024-12-31 --at 365 --report report.html
 	@echo
 	$(BIN)/python examples/risk_study.py
 

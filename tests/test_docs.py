@@ -14,15 +14,17 @@ import jaxrel as rel
 from jaxrel._cli import main
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SLOW_PAGES = {"command", "groups", "prediction", "regression"}
+SLOW_PAGES = {"groups", "prediction", "regression"}
+COMMAND = re.compile(r"^(?:\$ )?jaxrel ((?:analyze|growth) .*)\n((?:(?!```).*\n)*)", re.M)
 MODULES = [module.name for module in pkgutil.walk_packages(rel.__path__, "jaxrel.")]
 
 
 @pytest.fixture(autouse=True)
-def _keep_the_suites_settings(monkeypatch):
+def _keep_the_suites_settings(monkeypatch, tmp_path):
     monkeypatch.setattr(main, "configure", lambda **settings: None)
     monkeypatch.setattr(rel, "configure", functools.partial(rel.configure, devices=2))
-    monkeypatch.chdir(ROOT)
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    monkeypatch.chdir(tmp_path)
 
 
 @pytest.mark.parametrize(
@@ -30,18 +32,34 @@ def _keep_the_suites_settings(monkeypatch):
     [pytest.param(it, marks=[pytest.mark.exhaustive] * (it.stem in SLOW_PAGES)) for it in PAGES],
     ids=lambda page: page.name,
 )
-def test_page(page, capsys):
-    text = page.read_text("utf-8")
-    assert not re.search(r"```python\n(?!>>>)", text), "this example would not be run"
+def test_page(page):
+    assert not re.search(r"```python\n(?!>>>)", page.read_text("utf-8")), "it would not be run"
     assert doctest.testfile(str(page), module_relative=False, encoding="utf-8").failed == 0
-    for command, output in re.findall(
-        r"^(?:\$ )?jaxrel ((?:analyze|growth) .*)\n((?:(?!```).*\n)*)", text, re.M
-    ):
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize(
+    "page", [it for it in PAGES if COMMAND.search(it.read_text("utf-8"))], ids=lambda it: it.name
+)
+def test_commands(page, capsys, tmp_path):
+    text, reports = page.read_text("utf-8"), ""
+    for command, output in COMMAND.findall(text):
         assert main.main(shlex.split(command)) == 0
         printed = capsys.readouterr().out
         assert not output or printed.split() == output.split()
-    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
-        assert (page.parent / link).exists()
+        reports += "".join(path.read_text("utf-8") for path in tmp_path.glob("*.html"))
+    for headline in re.findall(r"\*(With \d+% confidence[^*]+)\*", text):
+        assert headline in reports
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / (path or page.name)
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", it).replace(" ", "-") for it in headings]
 
 
 def test_docstrings():

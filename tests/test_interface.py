@@ -1,0 +1,33 @@
+"""Every line of `interface.txt` is a promise to users' programs."""
+
+import re
+
+import interface
+import pytest
+from support import ROOT
+
+import jaxrel as rel
+from jaxrel import losses, plot
+
+RECORDED = set((ROOT / "tests" / "interface.txt").read_text("utf-8").splitlines())
+
+
+def test_nothing_public_has_changed_or_gone():
+    assert sorted(RECORDED - set(interface.lines())) == []
+
+
+def test_nothing_is_public_by_accident():
+    """To make a new promise, run `python tests/interface.py > tests/interface.txt`."""
+    assert sorted(set(interface.lines()) - RECORDED) == []
+
+
+@pytest.mark.parametrize("module", [rel, losses, plot])
+def test_the_reference_has_every_export(module):
+    quoted = " ".join(re.findall(r"`([^`\n]+)`", (ROOT / "docs" / "reference.md").read_text("utf-8")))
+    assert [name for name in module.__all__ if not re.search(rf"\b{name}\b", quoted)] == []
+
+
+def test_the_docs_have_every_flag():
+    docs = "".join(page.read_text("utf-8") for page in (ROOT / "docs").glob("*.md"))
+    flags = re.findall(r"--[\w-]+", " ".join(interface.command()))
+    assert [flag for flag in flags if not re.search(rf"{flag}(?![\w-])", docs)] == []
