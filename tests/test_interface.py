@@ -23,7 +23,8 @@ def test_nothing_is_public_by_accident():
 
 @pytest.mark.parametrize("module", [rel, losses, plot])
 def test_the_reference_has_every_export(module):
-    quoted = " ".join(re.findall(r"`([^`\n]+)`", (ROOT / "docs" / "reference.md").read_text("utf-8")))
+    page = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    quoted = " ".join(re.findall(r"`([^`\n]+)`", page))
     assert [name for name in module.__all__ if not re.search(rf"\b{name}\b", quoted)] == []
 
 
