@@ -63,6 +63,8 @@ def read_delimited(content: bytes, options: ReadOptions) -> Table:
 
     separator, head, heading = _choose(sample, options)
     if not head:
+        if any(map(str.isalnum, "".join(sample))):
+            raise DataError(f"a cell is over the limit of {csv.field_size_limit():,} characters")
         raise DataError("the file is empty")
     require_no_data_above(heading, head, options)
     if heading.body == len(head):
@@ -114,7 +116,8 @@ def _split(lines: Iterable[str], separator: str, start: int, strict: bool = True
             number, size = start + reader.line_num, 0
     except csv.Error as error:
         if strict:
-            raise DataError(f"line {number} is not valid CSV: {error}") from None
+            cause = error if "limit" in str(error) else "a quotation mark is astray or left open"
+            raise DataError(f"line {number} is not valid CSV: {cause}") from None
 
 
 def _refuse_swallowed_rows(line: int, cells: list[str], separator: str) -> None:
@@ -131,7 +134,7 @@ def _choose(sample: list[str], options: ReadOptions) -> _Trial:
     def trial(separator: str) -> _Trial:
         head = [row for row in _split(sample, separator, 1, strict=False) if filled(row[1])]
         limits.require_columns(max((len(cells) for _, cells in head), default=0))
-        return _Trial(separator, head, find_heading(head, options))
+        return _with_row_names(_Trial(separator, head, find_heading(head, options)), sample)
 
     if options.separator not in (None, " "):
         return trial(str(options.separator))
@@ -159,6 +162,16 @@ def _choose(sample: list[str], options: ReadOptions) -> _Trial:
     return next((it for it in trials if it.separator == _ONE_COLUMN), trials[0])
 
 
+def _with_row_names(trial: _Trial, sample: list[str]) -> _Trial:
+    """R's `write.table` starts each row with its name in quotation marks, under no header."""
+    separator, head, heading = trial
+    if separator in (" ", "\t") and heading.names and set(trial.widths) == {len(heading.names) + 1}:
+        lines = (sample[line - 1] for line in (heading.line, head[heading.body][0]))
+        if all(line.startswith('"') for line in lines) and head[heading.body][1][0].isdigit():
+            return trial._replace(heading=heading._replace(names=["", *heading.names]))
+    return trial
+
+
 def _parts_a_unit(trial: _Trial, sample: list[str]) -> bool:
     """`Time, h` heads one column, whose numbers may have decimal commas."""
     names, line = trial.heading.names, trial.heading.line
@@ -178,7 +191,10 @@ def _refuse_columns_or_digits(trial: _Trial, options: ReadOptions) -> None:
             f"{options.flag('decimal', 'comma')} or {options.flag('decimal', 'point')}, and for "
             f"columns {columns}"
         )
-    raise DataError(f"line {line}: {row} has several columns but no header; {columns}")
+    raise DataError(
+        f"line {line}: {row} has several cells but no header; put one time on each line, or for "
+        f"columns {columns}"
+    )
 
 
 def _within(names: list[str], rows: Iterable[Row], separator: str) -> Iterator[Row]:

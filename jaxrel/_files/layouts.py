@@ -77,6 +77,7 @@ def _counts_at_times(columns: Columns) -> Rows:
 
 
 def _surpyval(columns: Columns) -> Rows:
+    suspicions.check_for_truncation(columns)
     time, (cells, labels) = _time(columns), columns.codes()
     flags = np.array([_SURPYVAL.get(status.code_of(cell), np.nan) for cell in cells])[labels]
     cause = "c must be 0 (failed), 1 (right-censored) or -1 (left-censored)"
@@ -134,6 +135,7 @@ def _dated(columns: Columns) -> Rows:
         cause = "the unit has a failure date, but its status is not a failure"
         columns.require(has_failed | np.isnan(failure), None, cause)
 
+    suspicions.check_for_a_date(columns, np.isnan(ended))
     as_of = _as_of(columns, np.isnan(ended))
     # The whole of that day counts, since a failure on it may have a time of day.
     for day in (began, ended):

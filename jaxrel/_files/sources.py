@@ -92,4 +92,8 @@ def _from_frame(frame: Any, options: ReadOptions) -> Table:
     if len(header) == 1 and is_value(header[0]) and header[0] != "0":
         raise DataError(f"the header {shown(header[0])} looks like the first time; name the column")
     rows = zip(*(map(as_text, series.to_list()) for _, series in named), strict=True)
-    return dataclasses.replace(gather(list(map(as_text, header)), enumerate(rows)), noun="row")
+    table = gather(list(map(as_text, header)), enumerate(rows))
+    # In a frame, unlike a file, an empty row is more often a lost value than a gap.
+    empty = len(frame) - len(table.lines) - len(table.skipped)
+    doubts = [f"the rows with no values, {empty} in all, were left out"] * (empty > 0)
+    return dataclasses.replace(table, noun="row", doubts=[*table.doubts, *doubts])

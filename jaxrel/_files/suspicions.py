@@ -1,5 +1,6 @@
 """Signs that a table, though it can be read, does not mean what it seems to."""
 
+import itertools
 import re
 
 import numpy as np
@@ -8,6 +9,7 @@ from jaxrel._errors import DataError
 from jaxrel._files import status
 from jaxrel._files.cells import cell_at, listing, shown, unpack
 from jaxrel._files.columns import Columns
+from jaxrel._files.dates import is_date
 from jaxrel._files.headers import plain
 from jaxrel._files.numbers import is_numeric
 from jaxrel._files.roles import place_of
@@ -40,10 +42,9 @@ def check_for_a_status(columns: Columns, doubts: bool = True) -> None:
             continue
         codes = set(map(status.code_of, cells)) if len(cells) <= _FEW_CODES else set()
         is_coded = bool(codes) and codes - {""} <= status.WORDS | status.FLAGS.keys()
-        if (
-            (is_coded and not codes <= status.FAILURE_WORDS | {"1"})
-            or any(len(code) > 1 for code in codes & status.SUSPENSION_WORDS)
-            or (_ABOUT_FAILURE.search(name.casefold()) and ("" in cells or len(codes) == 2))
+        has_a_word = any(len(code) > 1 for code in codes & status.WORDS)
+        if ((is_coded or has_a_word) and not codes <= status.FAILURE_WORDS | {"1"}) or (
+            _ABOUT_FAILURE.search(name.casefold()) and ("" in cells or len(codes) == 2)
         ):
             raise DataError(
                 f"the column {shown(name)} reads like a status; if it is one give "
@@ -79,6 +80,27 @@ def check_for_a_time(columns: Columns) -> None:
                 f"{shown(name)}; give {options.flag('ignore', name)} for times, or "
                 f"{options.flag('time', name)} for counts"
             )
+
+
+def check_for_a_date(columns: Columns, is_running: np.ndarray) -> None:
+    """Query a date that only some of the running units have: they may have left service then."""
+    for place in unexplained(columns):
+        cells = list(itertools.compress(unpack(columns.table.columns[place]), is_running))
+        if "" in cells and is_date(next(filter(None, cells), "")):
+            name = columns.table.header[place]
+            columns.doubts.append(
+                f"some units that count as running have a date under {shown(name)}; if they left "
+                f"service then, give {columns.options.flag('removal_date', name)}"
+            )
+
+
+def check_for_truncation(columns: Columns) -> None:
+    """SurPyval's right truncation has no counterpart here, and changes the likelihood."""
+    if "tr" in (plain(columns.table.header[place]) for place in unexplained(columns)):
+        flag = columns.options.flag("ignore", "tr")
+        raise DataError(
+            f"right truncation is not supported; if 'tr' is something else, give {flag}"
+        )
 
 
 def check_the_counts(columns: Columns, counts: np.ndarray) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxrel._errors import DataError
 from jaxrel._files import limits
-from jaxrel._files.cells import EDGE, TYPED
+from jaxrel._files.cells import EDGE, TYPED, shown
 
 Row: TypeAlias = tuple[int, Sequence[str]]
 """Its line, as an editor numbers it, and its cells."""
@@ -19,6 +19,7 @@ Row: TypeAlias = tuple[int, Sequence[str]]
 TOTAL = r"(?:[^\0]{1,40} )?(?:sub-?)?totals?:?|合计|总计|小计"
 _SUMMARY = re.compile(rf"{TOTAL}|(?:sum|average|mean|median|count):?", re.IGNORECASE)
 _REMARK = re.compile(r"# |```|[-=:]{3}")
+_OF_SURVIVORS = re.compile("running|surviv|susp|censor|unfailed|no.? fail", re.IGNORECASE)
 _FOOT_ROWS = 20
 # Rows are turned into columns in blocks. Larger ones would outlive the garbage collector's young
 # generations, and its passes over the whole heap would then double the time.
@@ -84,6 +85,11 @@ def gather(header: Sequence[str], rows: Iterable[Row], skipped: Iterable[int] = 
         lines=np.asarray(packer.lines),
         places=places,
         skipped=sorted(skipped + [line for line, _ in block[foot:]]),
+        doubts=[
+            f"the note {shown(note)} at the foot was left out; list any units that it tells of"
+            for note in (" ".join(cells).strip() for _, cells in block[foot:])
+            if _OF_SURVIVORS.search(note)
+        ],
     )
 
 

@@ -118,5 +118,5 @@ def _table(sheet: "Sheet", name: str, options: ReadOptions) -> Table:
         sheet=name,
         merges=merges,
         skipped=sorted(table.skipped + aside),
-        doubts=[doubt] * bool(sheet.hidden_rows),
+        doubts=[*table.doubts, *[doubt] * bool(sheet.hidden_rows)],
     )

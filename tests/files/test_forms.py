@@ -32,6 +32,8 @@ ROWS = [(1234.5, 1, 0), (3, 0, 1)]
         'Life test, "B" lot\n\nUnits,2\nHours,5000\nStatus,final\n\n' + CLEAN,
         "Life, bearings\n2024-03-31\ntime;status\n1234,5;F\n3;S\n",
         "Life,\n" + CLEAN,
+        '"time" "status"\n"1" 1234.5 "F"\n"2" 3 "S"\n',
+        '"time"\t"status"\n"1"\t1234.5\t"F"\n"2"\t3\t"S"\n',
         "time,status\n-,-\n1234.5,Failed.\n3,Susp.\n",
         "time,状态\n1234.5,F\n3,删失\n".encode("gbk"),  # valid in UTF-8 too
         "time,status\nhours,-\n1234.5,F\n3,S\n",
@@ -114,6 +116,8 @@ def test_frames(rows):
     days = pd.to_datetime(["2024-01-01", "2024-01-03", "2024-01-02", None])
     frame = pd.DataFrame({"installed": days[:2], "failure date": days[2:]})
     assert rows(frame, as_of=pd.Timestamp("2024-01-10")) == [(1, 1, 0), (7, 0, 1)]
+    with pytest.warns(UserWarning, match="rows with no values, 1 in all"):
+        rows(pd.Series([1.0, None]))
     with pytest.raises(rel.DataError, match="looks like the first time"):
         rows(pd.read_csv(io.StringIO("1.5\n2\n")))
 

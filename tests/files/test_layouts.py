@@ -151,6 +151,12 @@ def test_covariates_keep_to_their_rows(read):
         ("t\n10\n20\n35\n65", {}, "line 5 is the sum of those above"),
         ("t,removed\n5,1\n2,0", {}, "if it marks the units that did not fail"),
         (DATES + "2024-01-01,9999-12-31", {}, "line 2 spans over 100 years"),
+        ("t\n5\n\nThree more still running", {}, "at the foot was left out"),
+        (
+            "sold off," + DATES + "2024-02-01,2024-01-01,\n,2024-01-01,",
+            {"as_of": "2024-03-01"},
+            "removal_date='sold off'",
+        ),
         ("t\n09:30:00\n14:00:00", {}, "not as times of day"),
         ("t,state\n1,seal\n2,shaft\n4,sael", {"failed_value": "seal"}, "'sael' counted as susp"),
     ],

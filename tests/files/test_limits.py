@@ -52,6 +52,7 @@ def test_each_limit_is_named(workbook, tmp_path):
         "rows.csv": (b"time\n" + b"1\n" * 6_000_000, "limit of 5,000,000 rows"),
         "line.csv": (b"time,n\n" + b"1," * 20 * MEGABYTE, "line 2 is longer than the limit"),
         "quoted.csv": (b"t,n\n" + b"1,1\n" * 400 + b'"a\n",' * MEGABYTE, "longer than the limit"),
+        "cell.csv": (b"a" * 200_000 + b"\n1\n", "limit of 131,072 characters"),
         "wide.csv": (b"time" + b",a" * 20_000 + b"\n1\n", "limit of 16,384 columns"),
         "ragged.csv": (b"time" + b",a" * 16_000 + b"\n1" * 20_000, "limit of 256 MB"),
         "bomb.xlsx": (bomb, "limit of 256 MB"),

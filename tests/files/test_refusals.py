@@ -23,6 +23,7 @@ DATES = "in service,failure date\n"
         ("t,note\n5,\n1,234,\n", "line 3 has more cells"),
         ("id left right\na 1 2\nb 3\n", "line 3 has 2 cells between spaces"),
         ("Laufzeit,lot\n1,a\n", "no column is named time; found 'Laufzeit', 'lot'; give time="),
+        ("1.2, 3.4, 5.6\n", "put one time on each line"),
         ("1,F\n2,S\n", "no header.*time='1'"),
         ("5,F\ntime,status\n1,F\n", "line 1 looks like data.*header_line="),
         ("1O.5\n2\n", "line 1: '1O.5' is n"),
@@ -57,6 +58,8 @@ DATES = "in service,failure date\n"
         ("time,broken\n1,1\n2,0\n", "reads like a status.*status='broken'"),
         ("time,note\n1,seal\n2,running\n", "reads like a status"),
         ("time,failure mode\n1,seal\n2,\n", "reads like a status"),
+        ("hours,test\n5,Pass\n6,Fail\n", "reads like a status"),
+        ("x,c,tr\n1,0,5\n", "right truncation"),
         ("x,c\n1,2\n", "c must be 0"),
         # Layouts.
         ("time,hours\n1,1\n", "could be the same thing; choose with time="),
