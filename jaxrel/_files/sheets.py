@@ -12,11 +12,15 @@ from typing import Any
 
 from openpyxl.reader.excel import ExcelReader
 from openpyxl.styles.stylesheet import apply_stylesheet
-from openpyxl.worksheet._reader import FORMULA_TAG, WorkSheetParser
+from openpyxl.worksheet._reader import FORMULA_TAG, INLINE_STRING, WorkSheetParser
+from openpyxl.xml.constants import SHARED_STRINGS, SHEET_MAIN_NS
+from openpyxl.xml.functions import iterparse
 
 from jaxrel._files import limits
 from jaxrel._files.archive import Archive
 from jaxrel._files.cells import UNCALCULATED, as_text
+
+_STRING, _RUN, _TEXT = (f"{{{SHEET_MAIN_NS}}}{tag}" for tag in ("si", "r", "t"))
 
 
 class Book:
@@ -27,7 +31,7 @@ class Book:
         self.reader = ExcelReader(io.BytesIO(content), read_only=True, keep_links=False)
         self.reader.archive = self.archive
         self.reader.read_manifest()
-        self.reader.read_strings()
+        self.strings = list(self._strings())
         self.reader.read_workbook()
         apply_stylesheet(self.archive, self.reader.wb)
         found = [it for it in self.reader.parser.find_sheets() if "worksheet" in it[1].Type]
@@ -37,6 +41,13 @@ class Book:
         settings = self.archive.read(self.reader.parser.workbook_part_name)
         self.is_stale = bool(re.search(rb'fullCalcOnLoad="(1|true)"', settings))
 
+    def _strings(self) -> Iterator[str]:
+        if (part := self.reader.package.find(SHARED_STRINGS)) is not None:
+            for _, element in iterparse(self.archive.open(part.PartName[1:])):
+                if element.tag == _STRING:
+                    yield _text_of(element)
+                    element.clear()
+
 
 class Sheet(WorkSheetParser):  # type: ignore[misc]
     """One pass over a sheet. What is hidden or merged is known once the rows are used up."""
@@ -45,7 +56,7 @@ class Sheet(WorkSheetParser):  # type: ignore[misc]
         styles = book.reader.wb
         super().__init__(
             book.archive.open(book.parts[name]),
-            book.reader.shared_strings,
+            book.strings,
             data_only=True,
             epoch=styles.epoch,
             date_formats=styles._date_formats,
@@ -71,6 +82,9 @@ class Sheet(WorkSheetParser):  # type: ignore[misc]
         return [it.bounds for it in self.merged_cells.mergeCell] if self.merged_cells else []
 
     def parse_cell(self, element: Any) -> dict[str, Any]:
+        if (inline := element.find(INLINE_STRING)) is not None:
+            element.remove(inline)
+            return super().parse_cell(element) | {"value": _text_of(inline)}
         cell = super().parse_cell(element)
         # A formula whose result is "" has no value either, but it has the type of a string.
         is_unsaved = cell["value"] is None and cell["data_type"] != "str"
@@ -78,3 +92,8 @@ class Sheet(WorkSheetParser):  # type: ignore[misc]
         if is_suspect and element.find(FORMULA_TAG) is not None:
             cell["value"] = UNCALCULATED
         return cell
+
+
+def _text_of(string: Any) -> str:
+    """Without its fonts, for which openpyxl would build several slow objects."""
+    return "".join([run.findtext(_TEXT, "") for run in (string, *string.findall(_RUN))])

@@ -146,7 +146,7 @@ def test_any_damage_to_text(content, edits):
 
 
 @settings(max_examples=100)
-@given(st.sampled_from([b"PK", b"<sheetData", b"<sst", b"<sheets", b"<cellXfs", b"<Types"]), EDITS)
+@given(st.sampled_from([b"PK", b"<sheetData", b"<sheets", b"<cellXfs", b"<Types"]), EDITS)
 def test_any_damage_to_a_workbook(workbook, mark, edits):
     table = [["time", "status", "seen"], [1.5, "F", AS_OF], [3, "S", "=A1"]]
     content = workbook(table, edit=lambda xml: mutated(xml, edits * (mark in xml)))

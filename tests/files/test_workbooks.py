@@ -48,6 +48,26 @@ def test_the_size_that_a_sheet_declares_is_not_trusted(rows, workbook):
         assert rows(workbook(TABLE, edit=lambda xml, it=size: xml.replace(b"A1:B3", it))) == ROWS
 
 
+def test_strings_as_excel_saves_them(rows, workbook):
+    """In a table of their own, in runs of different fonts, and with a phonetic guide."""
+    kind = "application/vnd.openxmlformats-officedocument.spreadsheetml.sharedStrings+xml"
+    listed = f'<Override PartName="/xl/strings.xml" ContentType="{kind}"/>'.encode()
+
+    def edit(xml):
+        xml = xml.replace(b't="inlineStr"><is><t>S</t></is>', b't="s"><v>1</v>')
+        return xml.replace(b"<Override", listed + b"<Override", 1)
+
+    with zipfile.ZipFile(content := io.BytesIO(workbook(TABLE, edit=edit)), "a") as archive:
+        assert b't="s"' in archive.read("xl/worksheets/sheet1.xml")
+        archive.writestr(
+            "xl/strings.xml",
+            '<sst xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main">'
+            "<si><t>F</t></si><si><r><rPr><b/></rPr><t>Susp</t></r><r><t>ended</t></r>"
+            "<rPh><t>guide</t></rPh></si></sst>",
+        )
+    assert rows(content.getvalue()) == ROWS
+
+
 def test_a_named_sheet(rows, workbook):
     content = workbook(TABLE, another_sheet([["hours"], [5]]))
     assert rows(content, sheet="other") == [(5, 1, 0)]
