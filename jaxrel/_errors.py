@@ -12,7 +12,7 @@ import functools
 import inspect
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
-from typing import Any, NamedTuple, ParamSpec, TypeVar
+from typing import Any, ClassVar, NamedTuple, ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -46,17 +46,31 @@ class NoEstimateError(ValueError):
     """The answer does not exist, or could not be computed."""
 
 
-class RowError(DataError):
-    """One row of the data is invalid. A file reader can restate it with a line number."""
+class _IndexedError(DataError):
+    """The last of `index` says which part of a dataset is at fault, and the rest which dataset."""
+
+    _form: ClassVar[str]
 
     def __init__(self, cause: str, index: tuple[int, ...]) -> None:
         super().__init__(cause, index)
         self.cause, self.index = cause, index
 
     def __str__(self) -> str:
-        *dataset, row = self.index
+        *dataset, part = self.index
         prefix = f"dataset {', '.join(map(str, dataset))}, " if dataset else ""
-        return f"{prefix}row {row}: {self.cause}"
+        return prefix + self._form.format(part=part, cause=self.cause)
+
+
+class RowError(_IndexedError):
+    """One row of the data is invalid. A file reader can restate it with a line number."""
+
+    _form = "row {part}: {cause}"
+
+
+class CovariateError(_IndexedError):
+    """One covariate is of no use. The command can restate it with the column's name."""
+
+    _form = "covariate {part} {cause}"
 
 
 def cause_of(error: Exception) -> str:
@@ -118,6 +132,13 @@ def require_rows(ok: Array, message: str, **details: ArrayLike) -> Verdict:
 def require_every_row(ok: Array, message: str, **details: ArrayLike) -> Verdict:
     """`require_rows`, with one verdict for each dataset."""
     return require_valid(require_rows(ok, message, **details).ok.all(axis=-1), "a row is invalid")
+
+
+def require_every_covariate(ok: Array, message: str) -> Verdict:
+    """`require_every_row`, for a condition whose last axis is the covariates."""
+    if failure := _note(ok, message, {}):
+        raise CovariateError(*failure)
+    return require_valid(ok.all(axis=-1), message)
 
 
 def require_defined(*inputs: Any) -> Verdict:

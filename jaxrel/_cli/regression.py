@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxrel import DataError, NoEstimateError, arrhenius, inverse_power, regress
+from jaxrel import DataError, arrhenius, inverse_power, regress
 from jaxrel._cli import options
 from jaxrel._cli.analysis import Analysis, Request, questions
 from jaxrel._cli.rows import Answer, Question, Results
-from jaxrel._errors import RowError
+from jaxrel._errors import CovariateError
 from jaxrel._files.reading import Reading
 from jaxrel._fitting.regression import Regression
 
@@ -80,11 +80,9 @@ def analyze(reading: Reading, request: Request, covariates: list[Covariate]) -> 
     matrix = np.pad(matrix, ((0, len(reading.data.time) - len(matrix)), (0, 0)))
     try:
         fitted = regress(family.family, reading.data, matrix)
-    except (DataError, NoEstimateError) as error:
-        if isinstance(error, RowError) or not (named := re.search(r"covariate \d+", str(error))):
-            raise
-        column = covariates[int(named[0].split()[1])].column
-        raise type(error)(str(error).replace(named[0], f"the covariate {column!r}")) from None
+    except CovariateError as error:
+        column = covariates[error.index[-1]].column
+        raise DataError(f"the covariate {column!r} {error.cause}") from None
 
     analysis = Regressed(request.wanted, covariates=covariates, fitted=fitted, matrix=matrix)
     answers = []

@@ -5,7 +5,15 @@ from jax import Array
 
 from jaxrel._data.life_data import Censoring, LifeData
 from jaxrel._distributions.base import Distribution
-from jaxrel._errors import DataError, checked, require_rows, require_type, require_valid
+from jaxrel._errors import (
+    DataError,
+    Verdict,
+    checked,
+    require_every_row,
+    require_rows,
+    require_type,
+    require_valid,
+)
 from jaxrel._numerics.lanes import masked
 from jaxrel._numerics.sums import weighted_sum
 from jaxrel._parameters import require_broadcast
@@ -18,6 +26,7 @@ def log_likelihood(distribution: Distribution, data: LifeData) -> Array:
     A row adds ln f(time) for each exact failure, ln(F(time) - F(start)) for each failure in an
     interval, ln R(time) for each removal, and -ln R(entry) for each of its units. Parameters
     broadcast against the rows, so each row can have its own. Stacked data give one value a dataset.
+    Parameters of the shape (k, 1) are k models, even if there are k rows, and give k values.
 
     >>> import jaxrel as rel
     >>> data = rel.LifeData.right_censored([2.0, 3.0], failed=[1, 0])
@@ -72,6 +81,11 @@ def unit_terms(distribution: Distribution, data: LifeData) -> tuple[Array, Array
         failure += jnp.where(failed, before, 0.0)
         survival += jnp.where(removed, before, 0.0)
     return failure, survival
+
+
+def require_supported(distribution: Distribution, data: LifeData) -> Verdict:
+    """`supported_rows`, with one verdict for each dataset."""
+    return require_every_row(supported_rows(distribution, data), "the row is impossible")
 
 
 def supported_rows(distribution: Distribution, data: LifeData) -> Array:

@@ -5,7 +5,7 @@ from jax import Array, lax
 from jax.scipy.linalg import solve_triangular
 
 from jaxrel._data.life_data import LifeData
-from jaxrel._errors import DataError, Verdict, require_every_row, require_valid
+from jaxrel._errors import DataError, Verdict, require_every_covariate, require_every_row
 from jaxrel._numerics.lanes import each_lane
 from jaxrel._numerics.precision import eps
 from jaxrel._numerics.sums import weighted_sum
@@ -60,8 +60,7 @@ def checked_basis(table: Array, data: LifeData) -> tuple[Basis, Verdict]:
         (varies, "is constant, to working precision, so it repeats the intercept"),
         (is_new, "is collinear with the intercept and the covariates before it"),
     ]:
-        message = f"covariate {{column}} {fault}; leave it out"
-        verdict &= require_valid(ok.all(axis=-1), message, column=jnp.argmin(ok, axis=-1))
+        verdict &= require_every_covariate(ok, f"{fault}; leave it out")
     return basis, verdict
 
 

@@ -7,9 +7,9 @@ from jax import Array
 
 from jaxrel._data.life_data import LifeData
 from jaxrel._distributions.base import Distribution
-from jaxrel._distributions.likelihood import supported_rows
+from jaxrel._distributions.likelihood import require_supported
 from jaxrel._distributions.location_scale import is_standardised
-from jaxrel._errors import DataError, Status, Verdict, require, require_valid
+from jaxrel._errors import DataError, Status, Verdict, require
 from jaxrel._parameters import POSITIVE
 
 _GENERIC = 1.3  # not 1, at which a shape lets a density be finite at time 0
@@ -19,8 +19,7 @@ def require_rows_and_a_failure(
     family: type[Distribution], fixed: dict[str, Array], data: LifeData
 ) -> Verdict:
     """Require that some member of the family allows every row, and that a unit failed."""
-    valid = jnp.all(supported_rows(_widest(family, fixed), data), axis=-1)
-    return require_valid(valid, "a row is invalid") & require(
+    return require_supported(_widest(family, fixed), data) & require(
         data._failures > 0,
         Status.NO_FAILURES,
         "no failures, so the likelihood has no maximum; with a known shape, "

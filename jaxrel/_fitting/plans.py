@@ -12,7 +12,7 @@ from jax.custom_batching import custom_vmap
 
 from jaxrel._data.life_data import Censoring, LifeData
 from jaxrel._distributions.base import Distribution
-from jaxrel._errors import DataError, Verdict, require_rows, require_valid
+from jaxrel._errors import DataError, Verdict, require_every_row, require_valid
 from jaxrel._fitting.risk_sets import entry_ages
 from jaxrel._numerics.draws import standard_exponential
 from jaxrel._numerics.sums import running_sum
@@ -64,8 +64,7 @@ def read_plan(data: LifeData) -> Plan:
         conditions.append((~data._occupied | (entry_ages(data) == -jnp.inf), message))
     verdict = require_room(data, data._failures)
     for ok, message in conditions:
-        valid = jnp.all(require_rows(ok, message, time=time).ok, axis=-1)
-        verdict &= require_valid(valid, "a row is invalid")
+        verdict &= require_every_row(ok, message, time=time)
     return Plan(rows, at_risk, verdict)
 
 

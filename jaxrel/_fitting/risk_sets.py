@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxrel._data.life_data import Censoring, LifeData
-from jaxrel._errors import DataError, Verdict, require_rows, require_valid
+from jaxrel._errors import DataError, Verdict, require_every_row, require_valid
 from jaxrel._numerics.logarithm import log1p
 
 
@@ -57,10 +57,9 @@ def require_observed(data: LifeData, method: str) -> Verdict:
         raise DataError(f"{method} needs the units' own times, not totals of exposure")
     time, is_watched = data.time, entry_ages(data) < data.time
     message = "the time is missing or not finite ({time})"
-    valid = require_rows(~data._occupied | jnp.isfinite(time), message, time=time).ok
+    verdict = require_every_row(~data._occupied | jnp.isfinite(time), message, time=time)
     message = "a failure at its own entry ({time}) was never at risk; give an earlier entry"
-    valid &= require_rows((data.failed == 0) | is_watched, message, time=time).ok
-    verdict = require_valid(jnp.all(valid, axis=-1), "a row is invalid")
+    verdict &= require_every_row((data.failed == 0) | is_watched, message, time=time)
     verdict &= require_valid(
         data.units * jnp.finfo(time.dtype).eps < 1,
         "{units} units are too many to count exactly; in float32, use jaxrel.configure()",
@@ -74,8 +73,7 @@ def require_exact_times(data: LifeData, advice: str) -> Verdict:
     """Require that no failure is known only to an interval."""
     is_vague = (data.failed > 0) & (False if data.start is None else data.start < data.time)
     message = f"a failure is known only to the interval that ends at {{time}}; {advice}"
-    valid = require_rows(~is_vague, message, time=data.time).ok
-    return require_valid(jnp.all(valid, axis=-1), "a row is invalid")
+    return require_every_row(~is_vague, message, time=data.time)
 
 
 def earliest_entry(data: LifeData) -> Array:

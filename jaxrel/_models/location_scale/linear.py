@@ -9,10 +9,10 @@ from jax.scipy.linalg import cho_solve
 
 from jaxrel._data.life_data import Censoring, LifeData
 from jaxrel._distributions.base import Distribution
-from jaxrel._distributions.likelihood import supported_rows
+from jaxrel._distributions.likelihood import require_supported
 from jaxrel._distributions.location_scale import StandardisedFamily
 from jaxrel._distributions.standard_laws import StandardLaw
-from jaxrel._errors import Status, Verdict, checked, require, require_valid
+from jaxrel._errors import Status, Verdict, checked, require
 from jaxrel._fitting.plans import Plan, once_per_plan, read_plan, with_room
 from jaxrel._models.location_scale.order_statistics import order_moments, require_within_reach
 from jaxrel._numerics.lanes import masked
@@ -55,7 +55,7 @@ def require_plan(family: type[StandardisedFamily], data: LifeData, method: str) 
     )
     verdict = require(data.censoring is Censoring.FAILURE, Status.NO_ESTIMATE, message)
     standard = family._of(jnp.zeros(()), jnp.ones(()))
-    verdict &= require_valid(jnp.all(supported_rows(standard, data), axis=-1), "a row is invalid")
+    verdict &= require_supported(standard, data)
     plan, is_failure = read_plan(data), data.failed > 0
     verdict &= plan.verdict & require_within_reach(plan.at_risk)
     if data.entry is not None and not family._is_log:
