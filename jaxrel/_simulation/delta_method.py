@@ -9,9 +9,9 @@ from jax import Array, lax
 
 from jaxrel._distributions.base import Distribution
 from jaxrel._errors import DataError, NoEstimateError, Status, require, require_type
+from jaxrel._fitting.charts import GeneralChart
 from jaxrel._numerics.lanes import masked
 from jaxrel._numerics.precision import eps
-from jaxrel._parameters import POSITIVE
 
 Question: TypeAlias = Callable[[Distribution], Array]
 
@@ -53,18 +53,8 @@ def ask(
 
 def slopes(function: Question, distribution: Distribution, free: tuple[str, ...]) -> Array:
     """Along a new last axis, derivatives in each real parameter and in each positive one's log."""
-
-    def moved(steps: Array) -> Array:
-        changes = {}
-        for name, step in zip(free, steps, strict=True):
-            value, is_positive = (
-                getattr(distribution, name),
-                distribution._domains()[name] is POSITIVE,
-            )
-            changes[name] = value + step * (value if is_positive else 1)
-        return function(distribution._replace(**changes))
-
-    return jax.jacfwd(moved)(jnp.zeros(len(free)))
+    chart = GeneralChart(distribution, free, dict.fromkeys(free, jnp.ones(())))
+    return jax.jacfwd(lambda steps: function(chart.at(steps)))(jnp.zeros(len(free)))
 
 
 def standard_error(information: Array, value: Array, gradient: Array) -> Array:

@@ -9,13 +9,13 @@ from jax import Array, lax
 from jaxrel._data.life_data import LifeData
 from jaxrel._distributions.base import Distribution
 from jaxrel._errors import DataError, Status, Verdict, checked, require, require_valid, unreported
+from jaxrel._fitting.charts import GeneralChart, time_powers
 from jaxrel._inference.priors import GammaPrior
 from jaxrel._models.proportional_hazards.evidence import Evidence
 from jaxrel._models.proportional_hazards.priors import FittedPrior
 from jaxrel._numerics.maximum import as_maximum, climb, derivatives
 from jaxrel._numerics.precision import eps
 from jaxrel._numerics.sums import weighted_sum
-from jaxrel._parameters import POSITIVE
 from jaxrel._pytree import Node, static
 
 # With unequal groups the likelihood can have two peaks in the prior's log shape. The last search
@@ -114,16 +114,9 @@ class GroupFit(Node):
             return Evidence.of(self._baseline_at(steps, data), data)
 
     def _baseline_at(self, steps: Array, groups: LifeData) -> Distribution:
-        fields = {field.name: field.metadata for field in self.baseline._fields()}
-        changes = {}
-        for name, step in zip(self.learn, steps, strict=True):
-            start = getattr(self.baseline, name)
-            if fields[name]["domain"] is POSITIVE:
-                changes[name] = start * jnp.exp(step)
-            else:
-                span = lax.stop_gradient(jnp.where(groups._occupied, jnp.abs(groups.time), 0).max())
-                changes[name] = start + step * span ** fields[name].get("time_power", 0)
-        return self.baseline._replace(**changes)
+        span = lax.stop_gradient(jnp.where(groups._occupied, jnp.abs(groups.time), 0).max())
+        units = {name: span**power for name, power in time_powers(type(self.baseline)).items()}
+        return GeneralChart(self.baseline, self.learn, units).at(steps)
 
 
 def _objective(x: Array, evidence: Evidence, is_pooled: Array) -> Array:
