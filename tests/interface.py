@@ -14,6 +14,7 @@ import typer
 import jaxrel as rel
 from jaxrel import losses, plot
 from jaxrel._cli.main import app
+from jaxrel._files.options import ReadOptions
 
 SPECIAL = "__call__", "__getitem__", "__iter__", "__len__"
 
@@ -114,6 +115,13 @@ def library():
                 yield f"{routes[cls]} is a {routes[base]}"
 
 
+def read_keywords():
+    """Those that the signature of `read` hides in `**options`."""
+    hidden = {field.name for field in dataclasses.fields(ReadOptions)}
+    hidden -= {"for_command", "system", *inspect.signature(rel.read).parameters}
+    return [f"rel.read(source, {name}=...)" for name in hidden]
+
+
 def command():
     group = typer.main.get_command(app)
     for name, it in {"": group, **group.commands}.items():
@@ -123,7 +131,7 @@ def command():
 
 
 def lines():
-    return sorted([*library(), *command()])
+    return sorted([*library(), *read_keywords(), *command()])
 
 
 if __name__ == "__main__":

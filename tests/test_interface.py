@@ -21,6 +21,16 @@ def test_nothing_is_public_by_accident():
     assert sorted(set(interface.lines()) - RECORDED) == []
 
 
+def test_an_answer_has_no_attribute_of_its_own():
+    """Questions are annotated with the base class, so the record would not see one."""
+    allowed = {name for name, *_ in interface.members(rel.Marginal)} | {"details"}
+    waiting = [rel.Limits]
+    while waiting:
+        cls = waiting.pop()
+        waiting += filter(interface.is_ours, cls.__subclasses__())
+        assert {name for name, *_ in interface.members(cls)} <= allowed, cls
+
+
 @pytest.mark.parametrize("module", [rel, losses, plot])
 def test_the_reference_has_every_export(module):
     page = (ROOT / "docs" / "reference.md").read_text("utf-8")

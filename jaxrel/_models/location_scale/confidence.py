@@ -13,7 +13,7 @@ from jaxrel._fitting import quantities as fitted
 from jaxrel._fitting.confidence import Details, LikelihoodLimits
 from jaxrel._inference.limits import Guarantee, Limits
 from jaxrel._inference.mapped import MarginalLimits
-from jaxrel._models.location_scale.fleet import FleetCount
+from jaxrel._models.location_scale.fleet import fleet_count
 from jaxrel._models.location_scale.joint import NormalJoint
 from jaxrel._models.location_scale.land import LandMean
 from jaxrel._models.location_scale.marginal import PivotalLimits
@@ -72,7 +72,7 @@ class Confidence(Questions[Limits]):
         return self._for_datasets(PivotalLimits(self._predictive(), quantity, guarantee), quantity)
 
     def _forecast(self, fleet: Bundle) -> Limits:
-        count = FleetCount.of(self._predictive(), self._estimate, fleet)
+        count = fleet_count(self._predictive(), self._estimate, fleet)
         return self._for_datasets(MarginalLimits(count, Guarantee.APPROXIMATE), fleet)
 
     def _predictive(self) -> Bundle:
@@ -87,23 +87,23 @@ class Confidence(Questions[Limits]):
 class _Either(Limits):
     """The first limits for some datasets, and the second for the rest."""
 
-    use_first: Array
-    first: Limits
-    second: LikelihoodLimits
+    _use_first: Array
+    _first: Limits
+    _second: LikelihoodLimits
 
     @property
     def guarantee(self) -> Guarantee:
         """The weaker of the two, since a guarantee never depends on the values of the data."""
-        return self.second.guarantee
+        return self._second.guarantee
 
     def details(self, level: Numbers) -> Details:
         """As for the second limits; the first never fall back."""
         never = jnp.asarray(False)
-        first = Details(self.first.lower(level), self.first.upper(level), never, never)
-        either = functools.partial(jnp.where, self.use_first)
-        return jax.tree.map(either, first, self.second.details(level))
+        first = Details(self._first.lower(level), self._first.upper(level), never, never)
+        either = functools.partial(jnp.where, self._use_first)
+        return jax.tree.map(either, first, self._second.details(level))
 
     def _limits(self, is_upper: Array, below: Array, above: Array) -> Array:
-        first, second = guard(self.use_first, self.first), guard(~self.use_first, self.second)
+        first, second = guard(self._use_first, self._first), guard(~self._use_first, self._second)
         found = [limits._limits(is_upper, below, above) for limits in (first, second)]
-        return jnp.where(self.use_first, found[0], found[1])
+        return jnp.where(self._use_first, found[0], found[1])

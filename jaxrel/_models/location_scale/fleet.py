@@ -23,20 +23,20 @@ OfCohorts = Callable[[Array, Array], Array]
 """A function of the cohorts' cumulative hazards and their sizes."""
 
 
+def fleet_count(joint: Bundle, estimate: StandardisedFamily, fleet: Bundle) -> "FleetCount":
+    """The law of the fleet's failures. Cohorts with no time ahead of them are left out."""
+    ages, ends, counts = fleet.contents
+    counts = jnp.where(ends > ages, counts, 0.0)
+    fleet = fleet._replace(contents=Fleet(ages, ends, counts))
+    return FleetCount(counts.sum(axis=-1), joint, estimate, fleet)
+
+
 class FleetCount(Count):
     """Given the pivots, the count is a sum of binomials."""
 
     _joint: Bundle
     _fitted: StandardisedFamily
     _fleet: Bundle
-
-    @staticmethod
-    def of(joint: Bundle, estimate: StandardisedFamily, fleet: Bundle) -> "FleetCount":
-        """Cohorts with no time ahead of them are left out."""
-        ages, ends, counts = fleet.contents
-        counts = jnp.where(ends > ages, counts, 0.0)
-        fleet = fleet._replace(contents=Fleet(ages, ends, counts))
-        return FleetCount(counts.sum(axis=-1), joint, estimate, fleet)
 
     def _cdf(self, value: Array) -> Array:
         def probability(lane: FleetCount, k: Array) -> Array:

@@ -13,7 +13,7 @@ from jaxrel._inference.marginal import Marginal
 from jaxrel._inference.named import NamedParameters
 from jaxrel._inference.prediction import require_survivors, wait_for
 from jaxrel._models.location_scale import probabilities, quantities
-from jaxrel._models.location_scale.fleet import FleetCount
+from jaxrel._models.location_scale.fleet import fleet_count
 from jaxrel._models.location_scale.marginal import PivotalMarginal
 from jaxrel._models.location_scale.prediction import FutureFailure, LaterFailure
 from jaxrel._models.location_scale.stress_strength import ExceedsKnown, ExceedsSample
@@ -195,7 +195,7 @@ class Posterior(Questions[Marginal]):
         return self._answer(quantity)
 
     def _forecast(self, fleet: Bundle) -> Marginal:
-        return self._for_datasets(FleetCount.of(self._joint, self._estimate, fleet), fleet)
+        return self._for_datasets(fleet_count(self._joint, self._estimate, fleet), fleet)
 
 
 def _samples(j: Numbers, among: Numbers) -> Bundle:

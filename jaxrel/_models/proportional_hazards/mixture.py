@@ -11,7 +11,8 @@ from jax.scipy.special import logsumexp
 from jaxrel._inference.mapped import Mapped
 from jaxrel._inference.marginal import Marginal
 from jaxrel._inference.variables import LogGamma, Reflected, Variable
-from jaxrel._models.proportional_hazards.quantities import Proportional, Quantity
+from jaxrel._models.proportional_hazards.marginal import RateMarginal
+from jaxrel._models.proportional_hazards.quantities import Quantity
 from jaxrel._numerics.logarithm import log
 from jaxrel._numerics.precision import log_max
 from jaxrel._pytree import Bundle, batch_shape
@@ -24,7 +25,7 @@ class LogRate(Variable):
     exposure: Array
     priors: Bundle
 
-    def log_average(self, log_term: Callable[[Array, Array], Array], *lanes: object) -> Array:
+    def log_average(self, log_term: Callable[[Array, Array], Any], *lanes: object) -> Array:
         """Of a term in the posterior's shape and rate. One row of priors is in memory at a time."""
         ones = [1] * len(batch_shape((self, lanes)))
 
@@ -51,36 +52,21 @@ class LogRate(Variable):
         return self.log_average(lambda k, b: LogGamma(k).log_density(_offset(x, k, b)), x)
 
     def marginal(self, quantity: Quantity) -> Marginal:
-        return _OfMixture(self if quantity.direction > 0 else Reflected(self), self, quantity)
+        variable = self if quantity.direction > 0 else Reflected(self)
+        return _OfMixture(_variable=variable, _quantity=quantity, _log_rate=self)
 
 
-class _OfMixture(Mapped):
+class _OfMixture(RateMarginal, Mapped):
     _log_rate: LogRate
-    _quantity: Quantity
-
-    def _range(self) -> tuple[Array, Array]:
-        return self._quantity.range()
-
-    def _value(self, x: Array) -> Array:
-        return self._quantity.value(self._quantity.direction * x)
-
-    def _log_value(self, x: Array) -> Array:
-        return self._quantity.log_value(self._quantity.direction * x)
 
     def _position(self, value: Array) -> Array:
         return self._quantity.direction * self._quantity.log_rate_at(value)
 
     def _mean(self) -> Array:
-        quantity = self._quantity
-
-        def log_mean(shape: Array, rate: Array) -> Any:
-            if isinstance(quantity, Proportional):  # the same, with no gamma function
-                return log(quantity.coefficient * shape / rate)
-            return quantity.log_power_mean(shape, rate, jnp.ones(()))
-
-        if jax.eval_shape(log_mean, jnp.ones(()), jnp.ones(())) is None:
+        log_mean = self._quantity.log_mean
+        if jax.eval_shape(lambda one: log_mean(one, one), jnp.ones(())) is None:
             return super()._mean()
-        return jnp.exp(self._log_rate.log_average(log_mean, quantity))
+        return jnp.exp(self._log_rate.log_average(log_mean, self._quantity))
 
 
 def _offset(x: Array, shape: Array, rate: Array) -> Array:

@@ -53,6 +53,10 @@ class Quantity(Node):
         """Outside these the value rounds to an end of its range, where a weight may be infinite."""
         return -jnp.inf, jnp.inf
 
+    def log_mean(self, k: Array, b: Array) -> Array | None:
+        """ln E q, if it has a closed form."""
+        return self.log_power_mean(k, b, jnp.ones(()))
+
     def log_power_mean(self, k: Array, b: Array, s: Array) -> Array | None:
         """ln(E qˢ)/s, if it has a closed form."""
         return None
@@ -114,6 +118,10 @@ class Proportional(_Power):
     """The rate or a hazard, for which the power is 1."""
 
     direction = 1
+
+    def log_mean(self, k: Array, b: Array) -> Array:
+        # No gamma function is needed, which counts in a mixture of thousands of gammas.
+        return log(self.coefficient) + log(k / b)
 
     def exponential_mean(self, k: Array, b: Array, s: Array) -> ClosedForm:
         # E e^(sθ) = (1 - s/B)⁻ᵏ for s < B.

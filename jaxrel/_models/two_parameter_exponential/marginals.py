@@ -51,13 +51,13 @@ class Joint(Node):
     def rate(self) -> Marginal:
         if self.nonnegative:
             return Exponentiated(variables.CutRate(self.pivots), log(self.shape / self.exposure))
-        return GammaMarginal(self.shape, self.exposure, Proportional(jnp.ones(()), jnp.ones(())))
+        return GammaMarginal(Proportional(jnp.ones(()), jnp.ones(())), self.shape, self.exposure)
 
     def scale(self) -> Marginal:
         if self.nonnegative:
             variable = Reflected(variables.CutRate(self.pivots))
             return Exponentiated(variable, log(self.exposure / self.shape))
-        return GammaMarginal(self.shape, self.exposure, InversePower(jnp.ones(()), -jnp.ones(())))
+        return GammaMarginal(InversePower(jnp.ones(()), -jnp.ones(())), self.shape, self.exposure)
 
     def reliability(self, t: Array) -> Marginal:
         begun, log_share = self._begun_by(t)
