@@ -36,7 +36,8 @@ def concordance(predicted: Numbers, data: LifeData) -> Array:
     `predicted` has a number for each row that is larger for a longer life, such as the median.
     Two units are comparable if one failed and the other was seen to outlive it. A unit removed at
     the time of a failure did; one that failed at that time, or had yet to enter, did not. Equal
-    predictions score a half. Leading axes broadcast with stacked data.
+    predictions score a half. The rows lie along the last axis, and leading axes broadcast with
+    stacked data.
 
     >>> import jaxrel as rel
     >>> data = rel.LifeData.right_censored([1.0, 2.0, 3.0, 4.0], failed=[1, 1, 0, 1])
@@ -80,6 +81,12 @@ def _concordance(predicted: Numbers, data: LifeData) -> Array:
     predicted = jnp.asarray(predicted, float)
     shape = require_broadcast("the rows", predicted=predicted.shape, data=data.time.shape)
     _require_same_rows(shape, data)
+    if data.time.size > 1 and predicted.shape[-2:] == (*data.time.shape, 1):
+        # It would broadcast as that many constant predictions, each of which scores a half.
+        raise DataError(
+            f"predicted has the shape {predicted.shape}, and the rows belong along its last axis; "
+            "take its [..., 0]"
+        )
     verdict = require_observed(data, "concordance")
     verdict &= require_exact_times(data, "judge the model by log_likelihood")
     predicted = jnp.where(data._occupied, predicted, 0.0)

@@ -106,6 +106,12 @@ def test_each_row_can_have_its_own_parameters_and_padding_has_no_gradient():
     close(slope, [-0.75, 0.375, 0])
 
 
+def test_a_column_of_parameters_is_a_grid_of_models_even_with_one_for_each_row():
+    times, rates = np.array([1.0, 2.0, 4.0]), np.array([[0.5], [1.0], [2.0]])
+    found = rel.log_likelihood(rel.Exponential(rates), LifeData.complete(times))
+    close(found, stats.expon(0, 1 / rates).logpdf(times).sum(axis=-1))
+
+
 def test_an_interval_deep_in_the_upper_tail():
     found = rel.log_likelihood(rel.Exponential(1.0), LifeData.intervals(800.0, 801.0))
     close(found, -800 + np.log1p(-np.exp(-1)))

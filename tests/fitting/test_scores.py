@@ -54,6 +54,13 @@ def test_concordance_with_ties_counts_padding_and_late_entry():
     close(found, list(map(harrell, time, failed, removed, predicted, entry)))
 
 
+def test_concordance_refuses_a_column_with_an_entry_for_each_row():
+    data, column = LifeData.complete([1.0, 2.0, 3.0]), np.array([[1.0], [2.0], [3.0]])
+    for score in rel.concordance, jax.jit(rel.concordance):
+        with pytest.raises(rel.DataError, match=r"shape \(3, 1\).*last axis"):
+            score(column, data)
+
+
 def test_brier_score_at_several_times_with_other_data_for_the_censoring():
     (*rows, scale), (*other, _) = tied_rows(0), tied_rows(1)
     scale = np.nan_to_num(scale, nan=1.0)
