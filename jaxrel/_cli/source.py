@@ -164,7 +164,8 @@ def lines(file: str, found: Found) -> dict[str, str]:
         "Dates": _dates(account),
     }
     if isinstance(found, Reading):
-        said |= {"Units": _units(found), "Test": _CENSORING[found.data.censoring]}
+        said |= {"Units": _units(found), "Totals": _totals(found)}
+        said |= {"Test": _CENSORING[found.data.censoring]}
     return {label: text for label, text in said.items() if text}
 
 
@@ -214,6 +215,16 @@ def _dates(account: Account) -> str:
         return ""
     order = f"read {account.date_order}; " * bool(account.date_order)
     return f"{order}ages in days" + f", up to {account.as_of}" * bool(account.as_of)
+
+
+def _totals(reading: Reading) -> str:
+    """Groups have a table of their own."""
+    data = reading.data
+    if data.censoring is not Censoring.EXPOSURE or reading.groups is not None:
+        return ""
+    failures, exposure = int(data.failures), f"{np.max(np.asarray(data.time)):.12g}"
+    time = f"{exposure} {reading.time_unit}" if reading.time_unit else f"an exposure of {exposure}"
+    return f"{failures} failure{'s' * (failures != 1)} in {time}"
 
 
 def _units(reading: Reading) -> str:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from jaxrel._errors import DataError
 from jaxrel._files import limits
-from jaxrel._files.cells import EDGE, shown
+from jaxrel._files.cells import EDGE, cell_at, shown
 from jaxrel._files.decoding import find_encoding
 from jaxrel._files.headers import UNITS
 from jaxrel._files.heading import Heading, filled, find_heading, has_value, require_no_data_above
@@ -77,6 +77,7 @@ def read_delimited(content: bytes, options: ReadOptions) -> Table:
     table = gather(names, rows, heading.skipped)
     if separator == _ONE_COLUMN and options.decimal is None:
         _refuse_a_status_as_decimals(table, options)
+        _refuse_times_as_thousands(table, options)
     return dataclasses.replace(table, encoding=encoding, separator=separator[:1] or None)
 
 
@@ -230,4 +231,23 @@ def _refuse_a_status_as_decimals(table: Table, options: ReadOptions) -> None:
         raise DataError(
             "the 0 or 1 after each comma could be a status or a decimal; add a header for the "
             f"status, or give {options.flag('decimal', 'comma')}"
+        )
+
+
+def _refuse_times_as_thousands(table: Table, options: ReadOptions) -> None:
+    """`100 200 300` may be three times. A group such as the 050 of `1 050` shows that it is not."""
+    column = table.columns[0]
+    if " " not in column or re.search(r"\d 0\d\d", column):
+        return
+    found = re.search(r"\0\d{3} \d{3} \d{3}", column)
+    # A list fills every line but its last, and a list in two columns may number its rows.
+    if not found and not re.search(r"\0[^\0 ]+\0(?!\Z)", column):
+        pairs = r"\0\d{3} \d{3}|\0\d+ \d{3} \d{3}|\A\x001 \d{3}\x002 \d{3}\x003 "
+        found = re.search(pairs, column)
+    if found:
+        row, cell = cell_at(column, found.start())
+        raise DataError(
+            f"{table.at(row)}: {shown(cell)} could be one number or several; put one time on "
+            f"each line, or for one number give {options.flag('decimal', 'point')} or "
+            f"{options.flag('decimal', 'comma')}"
         )

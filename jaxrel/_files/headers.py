@@ -25,7 +25,7 @@ UNITS = {word: unit for unit, words in _UNITS.items() for word in words.split()}
 _TIMES = itertools.product(
     ["", "operating", "running", "run", "service", "test", "cumulative", "failure", "survival"],
     ["time", "times", "life", "age", "hrs", "km", "kilometers", *_UNITS],
-    ["", "tofailure", "atfailure", "inservice", "ontest"],
+    ["", "tofailure", "atfailure", "inservice", "ontest", "run"],
 )
 _HEADERS = {
     "time": " ".join(map("".join, _TIMES))
@@ -33,7 +33,8 @@ _HEADERS = {
     + " 时间 寿命 失效时间 故障时间",
     "status": "status event events failed failure state category statefors fors f/s observed"
     " censored suspended censor censoring cens 状态",
-    "count": "count counts n qty quantity freq frequency numberinstate numberofunits 数量",
+    "count": "count counts n qty quantity freq frequency numberinstate numberofunits anzahl"
+    " 数量 个数",
     "removed": "removed removals withdrawn r numberremoved",
     "failures": "failures numberfailed numberoffailures #failed #failures 失效数 故障数",
     "suspensions": "suspensions rightcensored suspensiontime suspensiontimes censoredtimes"
@@ -45,7 +46,8 @@ _HEADERS = {
     " dateinstalled commissioned commissioningdate startdate 投运日期 启用日期",
     "failure_date": "failuredate faildate faileddate datefailed dateoffailure failedon"
     " 失效日期 故障日期",
-    "removal_date": "removaldate dateremoved retired retirementdate suspensiondate enddate",
+    "removal_date": "removaldate dateremoved retired retirementdate suspensiondate enddate"
+    " dateretired retireddate retiredon datescrapped scrapdate scrappeddate scrappedon",
     "exposure": "exposure",
     # Not "id", which as often numbers the failures.
     "system": "system systemid unit unitid serial machine vehicle 系统",
@@ -59,6 +61,7 @@ DATED = ("in_service", "failure_date", "removal_date")
 TIMED = ("time", "entry", "interval_start", "interval_end", "exposure", "failures", "suspensions")
 
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+_DEGREES = re.compile(r"(in )?((°|o|deg(rees?)?\.?) ?[cfk]|°|deg|celsius|fahrenheit|kelvin)")
 _LONGEST = 200  # a longer cell is no header, and is not worth the search
 
 
@@ -72,8 +75,24 @@ def note_of(header: str) -> str:
     return " ".join(_BRACKETS.findall(_normal(header))).strip().casefold()
 
 
+def is_temperature(header: str) -> bool:
+    """Whether its note is a unit of temperature. Only after `T` is a bare letter one."""
+    note = note_of(header)
+    is_named_so = plain(header) in ("t", "temp", "temperature")
+    return bool(_DEGREES.fullmatch(note)) or (is_named_so and note in ("c", "f", "k"))
+
+
+def is_weak(header: str) -> bool:
+    """Whether it is a name for the time that often means something else."""
+    first, *others = _words(header) or [""]
+    is_age = first == "age" and all(word in UNITS or word == "in" for word in others)
+    return is_age or (plain(header) == "t" and unit_of(header) is None)
+
+
 @functools.lru_cache(4096)
 def _role_of(header: str) -> str | None:
+    if is_temperature(header):
+        return None
     name = plain(header)
     if role := _ROLE_OF.get(name) or _ROLE_OF.get(name.removeprefix("#")):
         return role

@@ -24,7 +24,7 @@ class Heading(NamedTuple):
     known: int  # how many of them are recognised
     line: int  # of the header, or 0
     body: int  # the index of the first row under it
-    skipped: list[int]
+    skipped: list[Row]
 
 
 def is_value(cell: str) -> bool:
@@ -52,17 +52,17 @@ def find_heading(head: list[Row], options: ReadOptions) -> Heading:
         index = next((i for i, row in enumerate(head) if row[0] == options.header_line), None)
     if index is None:
         body = _first_data(head)
-        return Heading([], 0, 0, body, [line for line, _ in head[:body]])
+        return Heading([], 0, 0, body, head[:body])
 
     line, names = head[index][0], [name.strip() for name in head[index][1]]
-    skipped = [line for line, _ in head[:index]]
+    skipped = head[:index]
     if index + 1 < len(head) and _is_units(names, under := head[index + 1][1]):
         units = [cell.strip().strip("()[]") for cell in under] + [""] * len(names)
         names = [
             f"{name} ({unit})" if name and unit.strip("-") else name
             for name, unit in zip(names, units, strict=False)
         ]
-        return Heading(names, known[index], line, index + 2, [*skipped, head[index + 1][0]])
+        return Heading(names, known[index], line, index + 2, [*skipped, head[index + 1]])
     return Heading(names, known[index], line, index + 1, skipped)
 
 

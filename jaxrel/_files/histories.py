@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxrel._data.failure_history import FailureHistory, Stopping
 from jaxrel._errors import DataError, RowError
-from jaxrel._files import suspicions
+from jaxrel._files import ignored, notes, suspicions
 from jaxrel._files.cells import listing, shown
 from jaxrel._files.choice import no_time, require_only
 from jaxrel._files.columns import Columns
@@ -40,9 +40,11 @@ def interpret_log(table: Table, options: ReadOptions, end: float | None = None) 
     require_only(columns, ["time", "system", "status", "failures"], "in a failure log")
     suspicions.check_for_subtotals(columns)
     if "status" not in columns:  # else the row of a system's end would count as a failure
-        suspicions.check_for_a_status(columns, doubts=False)
+        ignored.check_for_a_status(columns, doubts=False)
+    ignored.check_for_units(columns)
     is_grouped = "failures" in columns
     history, systems = (_grouped if is_grouped else _timed)(columns, end)
+    notes.check_for_more_units(columns, np.inf, np.inf)
     return Log(
         history=history.pad(padded_length(len(table.lines))),
         systems=systems,
@@ -78,6 +80,7 @@ def _grouped(columns: Columns, end: float | None) -> tuple[FailureHistory, int]:
 
 def _timed(columns: Columns, end: float | None) -> tuple[FailureHistory, int]:
     (time,), has_failed, at = columns.times("time"), columns.has_failed(), columns.table.at
+    notes.check_the_legend(columns)
     suspicions.check_the_foot(columns, time)
     names, labels = columns.labels("system") if "system" in columns else ([""], 0 * has_failed)
     ends: dict[int, float] = {}

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrel._errors import DataError
-from jaxrel._files import dates, status, suspicions
+from jaxrel._files import dates, ignored, status, suspicions
 from jaxrel._files.cells import shown, unpack
 from jaxrel._files.columns import MISSING, Columns
 from jaxrel._files.headers import DATED, plain, unit_of
@@ -44,19 +44,20 @@ def _counted(
         suspicions.check_the_counts(columns, counts)
     else:
         counts = np.ones_like(time)
-        suspicions.check_for_a_count(columns)
+        ignored.check_for_a_count(columns)
     return Rows(time, counts * has_failed, counts * ~has_failed, start)
 
 
 def _time(columns: Columns) -> np.ndarray:
     (time,) = columns.times("time")
     suspicions.check_the_foot(columns, time)
+    ignored.check_for_a_better_time(columns)
     return time
 
 
 def _alone(columns: Columns) -> Rows:
     time = _time(columns)
-    suspicions.check_for_a_status(columns)
+    ignored.check_for_a_status(columns)
     return _counted(columns, time, columns.has_failed())
 
 
@@ -66,7 +67,7 @@ def _with_status(columns: Columns) -> Rows:
 
 def _progressive(columns: Columns) -> Rows:
     time, removed = _time(columns), columns.counts("removed")
-    suspicions.check_for_a_status(columns, doubts=False)
+    ignored.check_for_a_status(columns, doubts=False)
     suspicions.check_the_removals(columns, time, removed)
     return Rows(time, np.ones_like(time), removed)
 
@@ -77,7 +78,7 @@ def _counts_at_times(columns: Columns) -> Rows:
 
 
 def _surpyval(columns: Columns) -> Rows:
-    suspicions.check_for_truncation(columns)
+    ignored.check_for_truncation(columns)
     time, (cells, labels) = _time(columns), columns.codes()
     flags = np.array([_SURPYVAL.get(status.code_of(cell), np.nan) for cell in cells])[labels]
     cause = "c must be 0 (failed), 1 (right-censored) or -1 (left-censored)"
@@ -87,7 +88,7 @@ def _surpyval(columns: Columns) -> Rows:
 
 
 def _two_columns(columns: Columns) -> Rows:
-    suspicions.check_for_a_time(columns)
+    ignored.check_for_a_time(columns)
     roles = [role for role in ("failures", "suspensions") if role in columns]
     times = columns.times(*roles, missing=[MISSING] * len(roles))
     for column in times:
@@ -134,9 +135,11 @@ def _dated(columns: Columns) -> Rows:
         columns.require(~has_failed | ~np.isnan(ended), None, "the unit failed, but has no date")
         cause = "the unit has a failure date, but its status is not a failure"
         columns.require(has_failed | np.isnan(failure), None, cause)
+    else:
+        ignored.check_for_undated_failures(columns, has_failed)
 
-    suspicions.check_for_a_date(columns, np.isnan(ended))
     as_of = _as_of(columns, np.isnan(ended))
+    ignored.check_for_a_date(columns, began, np.isnan(ended), as_of)
     # The whole of that day counts, since a failure on it may have a time of day.
     for day in (began, ended):
         cause = f"a date is later than {columns.options.flag('as_of', columns.as_of)}"

@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxrel._data.life_data import Censoring, LifeData
 from jaxrel._errors import DataError, RowError
-from jaxrel._files import layouts, suspicions
+from jaxrel._files import ignored, layouts, notes, suspicions
 from jaxrel._files.choice import choose
 from jaxrel._files.columns import Columns
 from jaxrel._files.layouts import Layout, Rows
@@ -29,9 +29,16 @@ class Lives(NamedTuple):
 def interpret(table: Table, options: ReadOptions) -> Lives:
     """The data are padded, so that checking them seldom compiles anything."""
     layout, columns = choose(table, options)
+    if layout is not layouts.DATES:
+        ignored.check_for_units(columns)
     if layout is None:
         return _totals(columns)
+    ignored.check_for_other_censoring(columns)
     rows = _occupied(columns, layout)
+    units, suspensions = np.sum(rows.failed + rows.removed), np.sum(rows.removed)
+    ignored.check_for_survivors(columns, units, suspensions)
+    notes.check_the_legend(columns)
+    notes.check_for_more_units(columns, units, suspensions)
     source = np.asarray(rows.source)
     covariates = [
         CovariateColumn(columns.header(role), columns.numbers(role)[source])
@@ -88,6 +95,11 @@ def _with_survivors(rows: Rows, layout: Layout, options: ReadOptions) -> Rows:
         )
     if options.group is not None or options.covariates or rows.entry is not None:
         raise DataError(f"{flag} cannot tell the survivors' group, covariate or entry; list them")
+    if options.censoring is Censoring.TIME:
+        raise DataError(
+            f"{flag} cannot tell when the clock ended the test; leave it out, and add a status, a "
+            f"count, and a row for the {survivors:.0f} survivors at that time"
+        )
     return rows._replace(removed=survivors * (np.arange(len(rows.time)) == np.argmax(rows.time)))
 
 
@@ -118,6 +130,7 @@ def _totals(columns: Columns) -> Lives:
     failures, (exposures,) = columns.counts("failures"), columns.times("exposure")
     columns.require(exposures > 0, None, "the exposure must be a finite number above 0")
     suspicions.check_the_foot(columns, exposures)
+    notes.check_for_more_units(columns, np.inf, np.inf)
     names: list[str] = []
     if "group" in columns:
         names, labels = columns.labels("group")

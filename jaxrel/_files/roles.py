@@ -6,7 +6,7 @@ from jaxrel._errors import DataError
 from jaxrel._files import status
 from jaxrel._files.cells import EDGE, listing, shown, unpack
 from jaxrel._files.dates import is_date
-from jaxrel._files.headers import plain, role_of
+from jaxrel._files.headers import is_temperature, plain, role_of
 from jaxrel._files.numbers import is_numeric
 from jaxrel._files.options import ReadOptions
 from jaxrel._files.table import Table
@@ -46,7 +46,8 @@ def find_roles(table: Table, options: ReadOptions, wanted: Collection[str]) -> d
     found |= {role: [place] for role, place in named.items()}
     if "status" in found and "status" not in named:
         _tell_counts_from_statuses(found, table)
-    if len(table.header) == 1 and not found.keys() - {"system"} and not left_out:
+    is_alone = len(table.header) == 1 and not is_temperature(table.header[0])
+    if is_alone and not found.keys() - {"system"} and not left_out:
         return {"time": [0]}
     return found
 

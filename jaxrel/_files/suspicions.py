@@ -1,110 +1,24 @@
 """Signs that a table, though it can be read, does not mean what it seems to."""
 
-import itertools
 import re
 
 import numpy as np
 
 from jaxrel._errors import DataError
-from jaxrel._files import status
-from jaxrel._files.cells import cell_at, listing, shown, unpack
+from jaxrel._files.cells import EDGE, cell_at, shown
 from jaxrel._files.columns import Columns
-from jaxrel._files.dates import is_date
-from jaxrel._files.headers import plain
-from jaxrel._files.numbers import is_numeric
-from jaxrel._files.roles import place_of
-from jaxrel._files.table import TOTAL
+from jaxrel._files.foot import TOTAL
+from jaxrel._files.headers import is_weak, plain
+from jaxrel._files.ignored import unexplained
 
-_ABOUT_FAILURE = re.compile(r"fail|cens|susp|status|event|surviv|result|outcome|失效|故障")
-_ABOUT_COUNTS = re.compile(r"^(units|weights?|n(um|o)?of.*|numberof.*|.*(count|qty|quantity))$")
 _TOTAL = re.compile(rf"\0(?:{TOTAL})\0", re.IGNORECASE)
-_FEW_CODES = 12  # more distinct cells than this are not a status
-
-
-def unexplained(columns: Columns) -> list[int]:
-    """The columns with no role that the user has not spoken of, but for a frame's saved index."""
-    header = columns.table.header
-    left_out = {place_of(name, header) for name in columns.options.ignore}
-    if re.fullmatch(r"column1|unnamed:0|index|#|no|id", plain(header[0])):
-        cells = unpack(columns.table.columns[0])
-        if all(map(str.isdigit, cells)) and len(set(cells)) == len(cells):
-            left_out.add(0)
-    return [place for place in columns.others if place not in left_out]
-
-
-def check_for_a_status(columns: Columns, doubts: bool = True) -> None:
-    """Where every row is taken for a failure, refuse a column that seems to say otherwise."""
-    options, repeating = columns.options, []
-    options.forbid("no column is a status", "failed_value")
-    for place in unexplained(columns):
-        name, cells = columns.table.header[place], set(unpack(columns.table.columns[place]))
-        if cells == {""}:
-            continue
-        codes = set(map(status.code_of, cells)) if len(cells) <= _FEW_CODES else set()
-        is_coded = bool(codes) and codes - {""} <= status.WORDS | status.FLAGS.keys()
-        has_a_word = any(len(code) > 1 for code in codes & status.WORDS)
-        if ((is_coded or has_a_word) and not codes <= status.FAILURE_WORDS | {"1"}) or (
-            _ABOUT_FAILURE.search(name.casefold()) and ("" in cells or len(codes) == 2)
-        ):
-            raise DataError(
-                f"the column {shown(name)} reads like a status; if it is one give "
-                f"{options.flag('status', name)}, and if not {options.flag('ignore', name)}"
-            )
-        repeating += [name] * (0 < len(codes) < len(columns.table.lines))
-    if repeating and doubts:
-        columns.doubts.append(
-            f"every row is taken as a failure; if one of {listing(repeating)} says otherwise, "
-            f"give {options.flag('status', 'COLUMN')}"
-        )
-
-
-def check_for_a_count(columns: Columns) -> None:
-    """Where each row is taken for one unit, query a column that seems to count them."""
-    for place in unexplained(columns):
-        name = columns.table.header[place]
-        if _ABOUT_COUNTS.match(plain(name)) and is_numeric(columns.table.columns[place]):
-            flag = columns.options.flag("count", name)
-            columns.doubts.append(
-                f"each row is one unit; if {shown(name)} counts them, give {flag}"
-            )
-
-
-def check_for_a_time(columns: Columns) -> None:
-    """Beside a time that was not recognised, failures and suspensions would be counts."""
-    options = columns.options
-    for place in unexplained(columns):
-        if is_numeric(columns.table.columns[place]) and options.failures is None:
-            name = columns.table.header[place]
-            raise DataError(
-                f"{shown(columns.header('failures'))} could hold times, or counts at each "
-                f"{shown(name)}; give {options.flag('ignore', name)} for times, or "
-                f"{options.flag('time', name)} for counts"
-            )
-
-
-def check_for_a_date(columns: Columns, is_running: np.ndarray) -> None:
-    """Query a date that only some of the running units have: they may have left service then."""
-    for place in unexplained(columns):
-        cells = list(itertools.compress(unpack(columns.table.columns[place]), is_running))
-        if "" in cells and is_date(next(filter(None, cells), "")):
-            name = columns.table.header[place]
-            columns.doubts.append(
-                f"some units that count as running have a date under {shown(name)}; if they left "
-                f"service then, give {columns.options.flag('removal_date', name)}"
-            )
-
-
-def check_for_truncation(columns: Columns) -> None:
-    """SurPyval's right truncation has no counterpart here, and changes the likelihood."""
-    if "tr" in (plain(columns.table.header[place]) for place in unexplained(columns)):
-        flag = columns.options.flag("ignore", "tr")
-        raise DataError(
-            f"right truncation is not supported; if 'tr' is something else, give {flag}"
-        )
+_SHORT_BLOCK = 12  # rows
+# If no count is smaller than these, the counts are odd, or more like cycles.
+_ODD_COUNT, _UNLIKELY_COUNT = 10, 100
 
 
 def check_the_counts(columns: Columns, counts: np.ndarray) -> None:
-    """A column named n as often numbers the rows."""
+    """A column named n as often numbers the rows, or holds the cycles at each `T`."""
     name, options = columns.header("count"), columns.options
     is_numbering = len(counts) > 3 and np.array_equal(counts, np.arange(len(counts)) + 1)
     if is_numbering and options.count is None:
@@ -112,6 +26,16 @@ def check_the_counts(columns: Columns, counts: np.ndarray) -> None:
             f"{shown(name)} runs 1, 2, 3, as if it numbered the rows; if it does give "
             f"{options.flag('ignore', name)}, and if not {options.flag('count', name)}"
         )
+    is_guessed = options.count is None and options.time is None and "time" in columns
+    if is_guessed and plain(name) == "n" and is_weak(time := columns.header("time")):
+        cause = (
+            f"{shown(name)} could count the units at each {shown(time)}, or hold their lives; "
+            f"give {options.flag('count', name)} or {options.flag('time', name)}"
+        )
+        if counts.min() >= _UNLIKELY_COUNT:
+            raise DataError(cause)
+        if counts.min() >= _ODD_COUNT:
+            columns.doubts.append(cause)
 
 
 def check_the_removals(columns: Columns, time: np.ndarray, removed: np.ndarray) -> None:
@@ -140,13 +64,47 @@ def check_for_subtotals(columns: Columns) -> None:
 
 
 def check_the_foot(columns: Columns, values: np.ndarray) -> None:
-    """Query a last value that is the sum of the others, though nothing labels it so."""
-    rows = np.flatnonzero(~np.isnan(values))
-    with np.errstate(all="ignore"):
-        if (
-            len(rows) > 3
-            and values[rows[-1]] > 0
-            and np.isclose(values[rows[-1]], values[rows[:-1]].sum(), rtol=1e-9, atol=0)
-        ):
-            where = columns.table.at(int(rows[-1]))
-            columns.doubts.append(f"{where} is the sum of those above; if it is a total, remove it")
+    """Query last rows that look like a summary of the others, though nothing labels them so."""
+    rows, at = np.flatnonzero(~np.isnan(values)), columns.table.at
+    # A summary would not have passed for a status.
+    is_vouched = "status" in columns and columns.options.failed_value is None
+    doubt = None
+    if len(rows) > 3 and (last := values[rows[-1]]) > 0:
+        where, rest = at(int(rows[-1])), values[rows[:-1]]
+        with np.errstate(all="ignore"):
+            if np.isclose(last, rest.sum(), rtol=1e-9, atol=0):
+                doubt = f"{where} is the sum of those above; if it is a total, remove it"
+            elif not is_vouched and _is_the_mean(last, rest):
+                doubt = f"{where} is the mean of those above; if it is no unit, remove it"
+    if doubt is None and not is_vouched and (row := _after_a_gap(columns)) is not None:
+        doubt = f"a gap sets {at(row)} and any below it apart; if they are a summary, remove them"
+    if doubt is not None and doubt not in columns.doubts:
+        columns.doubts.append(doubt)
+
+
+def _is_the_mean(value: float, rest: np.ndarray) -> bool:
+    """As it is rounded, unless that is so coarse that a life could well match by chance."""
+    step = 10.0 ** -next((it for it in range(9) if round(value, it) == value), 9)
+    error, spread = abs(value - rest.mean()), rest.std()
+    return bool(spread > 1e-9 * value and error <= min(step / 2, spread / 200))
+
+
+def _after_a_gap(columns: Columns) -> int | None:
+    """The first row of a short last block. Many of one length, or named groups, are data."""
+    table = columns.table
+    is_frame = table.noun == "row" and table.sheet is None
+    if is_frame or "group" in columns or "system" in columns:
+        return None
+    starts = np.flatnonzero(np.diff(table.lines) > 1) + 1
+    if not len(starts) or starts[-1] < 2:  # one row has no summary
+        return None
+    row = int(starts[-1])
+    if (length := len(table.lines) - row) > _SHORT_BLOCK or (
+        len(starts) > 1 and length >= starts[0]
+    ):
+        return None
+    # Comments take up lines too, as does a cell with line breaks.
+    before, after = table.lines[row - 1 : row + 1]
+    used = sum(before < line < after for line in table.skipped)
+    used += sum(it.rsplit(EDGE, length + 2)[1].count("\n") for it in table.columns)
+    return row if after - before - 1 > used else None

@@ -10,17 +10,14 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from jaxrel._errors import DataError
-from jaxrel._files import limits
-from jaxrel._files.cells import EDGE, TYPED, shown
+from jaxrel._files import foot, limits
+from jaxrel._files.cells import EDGE, TYPED
 
 Row: TypeAlias = tuple[int, Sequence[str]]
 """Its line, as an editor numbers it, and its cells."""
 
-TOTAL = r"(?:[^\0]{1,40} )?(?:sub-?)?totals?:?|合计|总计|小计"
-_SUMMARY = re.compile(rf"{TOTAL}|(?:sum|average|mean|median|count):?", re.IGNORECASE)
 _REMARK = re.compile(r"# |```|[-=:]{3}")
-_OF_SURVIVORS = re.compile("running|surviv|susp|censor|unfailed|no.? fail", re.IGNORECASE)
-_FOOT_ROWS = 20
+_MOST_NOTES, _LONGEST_NOTE = 1000, 500  # of those that are kept, to be read
 # Rows are turned into columns in blocks. Larger ones would outlive the garbage collector's young
 # generations, and its passes over the whole heap would then double the time.
 _BLOCK_ROWS, _BLOCK_SIZE = 256, 2**22
@@ -43,6 +40,7 @@ class Table:
     lines: np.ndarray  # of each row
     places: list[int]  # of each column in the rows that were gathered
     skipped: list[int]  # the lines of titles, comments and totals
+    notes: list[tuple[int, str]]  # those lines with their text
     noun: str = "line"  # or "row"
     sheet: str | None = None
     encoding: str | None = None
@@ -56,23 +54,26 @@ class Table:
         return f"{self.noun} {self.lines[row]}{cell}"
 
 
-def gather(header: Sequence[str], rows: Iterable[Row], skipped: Iterable[int] = ()) -> Table:
+def gather(header: Sequence[str], rows: Iterable[Row], above: Sequence[Row] = ()) -> Table:
     """Turn the rows under a header into columns, without any remarks and totals at the foot."""
     header = [" ".join(name.replace(TYPED, "").split()) for name in header]
-    packer, block, size, skipped = _Packer(len(header)), list[Row](), 0, list(skipped)
+    packer, block, size = _Packer(len(header)), list[Row](), 0
+    skipped, notes = [line for line, _ in above], list(map(as_note, above))
     for row in rows:
         if not (text := "".join(row[1]).strip()):
             continue
         if text[0] in "#`-=:" and _is_remark(row[1]):
             skipped.append(row[0])
+            if len(notes) < _MOST_NOTES:
+                notes.append(as_note(row))
             continue
         block.append(row)
         size += len(text) + len(row[1])
-        if len(block) > (_FOOT_ROWS if size > _BLOCK_SIZE else _BLOCK_ROWS):
-            packer.add(block[:-_FOOT_ROWS])
-            block, size = block[-_FOOT_ROWS:], 0
-    foot = _foot(block, packer)
-    packer.add(block[:foot])
+        if len(block) > (foot.ROWS if size > _BLOCK_SIZE else _BLOCK_ROWS):
+            packer.add(block[: -foot.ROWS])
+            block, size = block[-foot.ROWS :], 0
+    end, doubts = foot.find_foot(block, packer.holds)
+    packer.add(block[:end])
     if not packer.lines:
         raise DataError("the file has a header but no data")
 
@@ -84,13 +85,15 @@ def gather(header: Sequence[str], rows: Iterable[Row], skipped: Iterable[int] = 
         columns=[columns[place] for place in places],
         lines=np.asarray(packer.lines),
         places=places,
-        skipped=sorted(skipped + [line for line, _ in block[foot:]]),
-        doubts=[
-            f"the note {shown(note)} at the foot was left out; list any units that it tells of"
-            for note in (" ".join(cells).strip() for _, cells in block[foot:])
-            if _OF_SURVIVORS.search(note)
-        ],
+        skipped=sorted(skipped + [line for line, _ in block[end:]]),
+        notes=[*notes, *map(as_note, block[end:])],
+        doubts=doubts,
     )
+
+
+def as_note(row: Row) -> tuple[int, str]:
+    """The line and the text of a row that is skipped."""
+    return row[0], " ".join(" ".join(row[1]).replace(TYPED, "")[:_LONGEST_NOTE].split())
 
 
 class _Packer:
@@ -129,21 +132,3 @@ def _is_remark(cells: Sequence[str]) -> bool:
     if any(character.isdigit() for cell in others for character in cell):
         return False
     return bool(_REMARK.match(first)) and not (first[0] in "-=:" and first.strip("-=:+ "))
-
-
-def _foot(block: list[Row], packer: _Packer) -> int:
-    """Where the rows of totals, and the notes that a gap sets apart, begin."""
-    start = len(block)
-    for index in range(len(block) - 1, max(len(block) - _FOOT_ROWS, 0), -1):
-        line, cells = block[index]
-        (place, label), *others = ((i, it.strip()) for i, it in enumerate(cells) if it.strip())
-        if _SUMMARY.fullmatch(label):
-            above = (it[place].strip() for _, it in block[:index] if place < len(it))
-            if label in above or packer.holds(place, label):  # a value, such as a kind of loss
-                break
-            start = index
-        elif others or not re.match(r"[*(]*[^\W\d_]{3}.* .* |[^\W\d_]+:", label):
-            break
-        elif line > block[index - 1][0] + 1:
-            start = index
-    return start

@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING
 from jaxrel._errors import DataError
 from jaxrel._files import limits
 from jaxrel._files.cells import listing, shown
-from jaxrel._files.heading import find_heading, has_value, require_no_data_above
+from jaxrel._files.dates import is_date
+from jaxrel._files.heading import find_heading, has_value, is_value, require_no_data_above
 from jaxrel._files.options import ReadOptions
-from jaxrel._files.table import Merge, Row, Table, gather
+from jaxrel._files.table import Merge, Row, Table, as_note, gather
 
 if TYPE_CHECKING:
     from jaxrel._files.sheets import Book, Sheet
@@ -52,7 +53,7 @@ def _choose(book: "Book", options: ReadOptions) -> tuple[str, list[str]]:
             if name.strip().casefold() == options.sheet.strip().casefold():
                 return name, []
         raise DataError(f"no sheet is named {shown(options.sheet)}; found {listing(book.parts)}")
-    known, numeric, used = [], [], []
+    known, numeric, used, with_numbers = [], [], [], []
     for name in book.visible:
         head = _head(Sheet(book, name).rows(), {})
         heading = find_heading(head, options)
@@ -60,6 +61,9 @@ def _choose(book: "Book", options: ReadOptions) -> tuple[str, list[str]]:
         known += [name] * bool(heading.known and values)
         numeric += [name] * (values >= _LEAST_DATA)
         used += [name] * bool(head)
+        cells = (cell for _, row in head for cell in row)
+        has_numbers = any(is_value(cell) and not is_date(cell) for cell in cells)
+        with_numbers += [name] * (has_numbers or name in numeric)
     choices, flag = known or numeric or used, options.flag("sheet", "NAME")
     if not choices:
         hidden = [name for name in book.parts if name not in book.visible]
@@ -67,8 +71,11 @@ def _choose(book: "Book", options: ReadOptions) -> tuple[str, list[str]]:
         raise DataError(f"the workbook is empty{advice}")
     if len(choices) > 1:
         raise DataError(f"the sheets {listing(choices)} could each hold the data; give {flag}")
-    others = [name for name in numeric if name != choices[0]]
-    doubt = f"only the sheet {shown(choices[0])} was read, not {listing(others)}"
+    others = [name for name in with_numbers if name != choices[0]]
+    doubt = (
+        f"only the sheet {shown(choices[0])} was read, not {listing(others)}; to choose, "
+        f"give {flag}"
+    )
     return choices[0], [doubt] * bool(others)
 
 
@@ -97,6 +104,7 @@ def _table(sheet: "Sheet", name: str, options: ReadOptions) -> Table:
     heading = find_heading(head, options)
     require_no_data_above(heading, head, options)
     aside: list[int] = []
+    notes: list[tuple[int, str]] = []
 
     def body() -> Iterator[Row]:
         for row in itertools.chain(head[heading.body :], _dense(rows, places)):
@@ -104,6 +112,8 @@ def _table(sheet: "Sheet", name: str, options: ReadOptions) -> Table:
                 yield row
             else:  # a note to the right of the table
                 aside.append(row[0])
+                if len(notes) < limits.HEAD_ROWS:
+                    notes.append(as_note(row))
 
     table = gather(heading.names, body(), heading.skipped)
     merges: dict[int, list[Merge]] = {}
@@ -118,5 +128,6 @@ def _table(sheet: "Sheet", name: str, options: ReadOptions) -> Table:
         sheet=name,
         merges=merges,
         skipped=sorted(table.skipped + aside),
+        notes=table.notes + notes,
         doubts=[*table.doubts, *[doubt] * bool(sheet.hidden_rows)],
     )

@@ -40,6 +40,18 @@ def test_whatever_was_decided_is_said(saved):
     ]
 
 
+@pytest.mark.parametrize(
+    ("content", "said"),
+    [
+        (b"failures,exposure (h)\n12,100000\n", "12 failures in 100000 hours"),
+        (b"failures,exposure\n1,2.5\n", "1 failure in an exposure of 2.5"),
+    ],
+)
+def test_totals_are_said(saved, content, said):
+    file = saved(content)
+    assert source.lines(file, source.read_lives(file, ReadOptions()))["Totals"] == said
+
+
 def test_a_workbook_of_dates():
     file = str(ROOT / "examples" / "field-returns.xlsx")
     reading = source.read_lives(file, ReadOptions(as_of="31 Dec 2024"))
