@@ -104,10 +104,13 @@ def gamma_level_ends(
     exists = (power > 0) & (tilt > 0)
     mode = jnp.where(power > 0, power, shape) / jnp.where(tilt > 0, tilt, 1.0)
 
+    offset = log(mode / shape)
+
     def ends(log_s: Array) -> Array:
+        """As ln(u/shape)."""
         s = jnp.exp(log_s)
-        upper = mode * s / -expm1(-s)
-        return jnp.stack([upper * jnp.exp(-s), upper])
+        upper = offset + log(s / -expm1(-s))
+        return jnp.stack([upper - s, upper])
 
     def excess(log_s: Array) -> Array:
         lower, upper = gamma_lower(shape, ends(log_s))
@@ -121,6 +124,5 @@ def gamma_level_ends(
     far_above, far_below = log(mode) - landmarks[2], 2 * jnp.sinh(landmarks[3] - log(mode))
     far_above += log1p(jnp.maximum(far_above, 0.0) / 2)
     start = jnp.maximum(landmarks[1] - landmarks[0], jnp.maximum(far_above, far_below))
-    log_s = find_root(excess, log(start))
-    log_upper = log(ends(log_s)[1])
-    return log_upper - jnp.exp(log_s), log_upper, exists
+    log_lower, log_upper = log(shape) + ends(find_root(excess, log(start)))
+    return log_lower, log_upper, exists

@@ -123,17 +123,16 @@ def _log_odds_jvp(primals: tuple[Array, Array], tangents: Any) -> tuple[Array, A
 
 
 @jax.custom_jvp
-def gamma_lower(a: Array, x: Array) -> Array:
-    """P(a, x) to an absolute 1e-15 or so, for finite x ≥ 0; far quicker for a small whole shape."""
+def gamma_lower(a: Array, log_ratio: Array) -> Array:
+    """P to an absolute 1e-15 or so, for finite `log_ratio`; far quicker for a small whole shape."""
     whole = (a == jnp.floor(a)) & (a <= _POISSON_TERMS)
-    return shortcut(whole, _poisson_sum(a, x), _general_lower, a, x)
+    return shortcut(whole, _poisson_sum(a, a * jnp.exp(log_ratio)), _general_lower, a, log_ratio)
 
 
 def _gamma_lower_jvp(primals: tuple[Array, Array], tangents: Any) -> tuple[Array, Array]:
-    a, x = primals
-    log_ratio = _log_ratio(a, x)
-    density = jnp.exp(log_gamma_peak(a) + (a - 1) * log_ratio - (x - a) - log(a))
-    return gamma_lower(a, x), _change(_general_lower, density, primals, tangents)
+    a, log_ratio = primals
+    density = jnp.exp(log_gamma_peak(a) + a * (log_ratio - (jnp.exp(log_ratio) - 1)))
+    return gamma_lower(*primals), _change(_general_lower, density, primals, tangents)
 
 
 def _change(
@@ -160,12 +159,10 @@ def _poisson_sum(a: Array, x: Array) -> Array:
     inverse_factorials = np.array([1 / math.factorial(j) for j in range(_POISSON_TERMS)])
     coefficients = jnp.where(np.arange(_POISSON_TERMS) < a[..., None], inverse_factorials, 0.0)
     total = polynomial(jnp.unstack(coefficients, axis=-1), x)
-    return 1 - total / jnp.exp(x)  # XLA copies a product into every user, but not a quotient
+    # XLA copies a product into every user, but not a quotient. It would make this one a product
+    # but for the addition, which changes no digit.
+    return 1 - total / (jnp.exp(x) + jnp.finfo(x.dtype).tiny)
 
 
-def _log_ratio(a: Array, x: Array) -> Array:
-    return log(jnp.maximum(x / a, jnp.finfo(x.dtype).tiny))
-
-
-def _general_lower(a: Array, x: Array) -> Array:
-    return jnp.where(x == 0, 0.0, jnp.exp(gamma_tails(a, _log_ratio(a, x)).log_lower))
+def _general_lower(a: Array, log_ratio: Array) -> Array:
+    return jnp.exp(gamma_tails(a, log_ratio).log_lower)

@@ -36,7 +36,9 @@ class _WholeSearch(NamedTuple):
     steps: Array
 
 
-def find_root(function: Callable[[Array], Array], start: Array, scale: ArrayLike = 1.0) -> Array:
+def find_root(
+    function: Callable[[Array], Array], start: Array, scale: ArrayLike = 1.0, *, rough: bool = False
+) -> Array:
     """Solve `function(x) = 0` in each lane, for an elementwise function that rises through 0.
 
     Newton's method is safeguarded by doubling strides until the root is bracketed, and by
@@ -44,25 +46,35 @@ def find_root(function: Callable[[Array], Array], start: Array, scale: ArrayLike
     slope changes appreciably. A lane gives NaN if it has no root, and does so at once if the start
     or the function is NaN: mark hopeless lanes so, and they will not hold up their batch.
 
+    A `rough` root is good to about √eps, by Halley's method. That takes half the steps, and pays if
+    the function is itself no more accurate, and costs far more than its derivatives do.
+
     The root is differentiable, to any order, in whatever `function` closes over.
     """
     start, scale = lax.stop_gradient((jnp.asarray(start, float), jnp.asarray(scale, float)))
-    start = jnp.broadcast_to(start, jax.eval_shape(function, start).shape)
+    explicit, constants, start = _opened(function, start)
+    frozen, eps = lax.stop_gradient(constants), jnp.finfo(start.dtype).eps
 
-    def solve(function: Callable[[Array], Array], start: Array) -> Array:
-        def advance(search: _Search) -> _Search:
-            value, slope = jax.jvp(function, (search.x,), (jnp.ones_like(start),))
-            # The error after a Newton step is about its square, in scales: 3e-13 in float64.
-            return _advance(search, value, slope, start, scale, jnp.finfo(start.dtype).eps ** 0.4)
+    def sloped(x: Array) -> tuple[Array, Array]:
+        return jax.jvp(lambda x: explicit(x, *frozen), (x,), (jnp.ones_like(x),))
 
-        return _found(lax.while_loop(_is_running, advance, _begin(start, scale)))
+    def newton(search: _Search) -> _Search:
+        # The error after a step is about its square, in scales: 3e-13 in float64.
+        return _advance(search, *sloped(search.x), start, scale, eps**0.4)
 
-    return lax.custom_root(function, start, solve, _divide_lanes)
+    def halley(search: _Search) -> _Search:
+        (value, slope), (_, bend) = jax.jvp(sloped, (search.x,), (jnp.ones_like(start),))
+        slope *= jnp.clip(1 - value * bend / (2 * slope**2), 0.5, 2.0)
+        return _advance(search, value, slope, start, scale, eps**0.16)  # and here its cube
+
+    search = lax.while_loop(_is_running, halley if rough else newton, _begin(start, scale))
+    return _implicit(explicit, _divide_lanes, _found(search), constants)
 
 
 def as_lane_roots(function: Callable[[Array], Array], solutions: Array) -> Array:
     """Roots that were found some other way, with the derivatives that `find_root` would give."""
-    return lax.custom_root(function, lax.stop_gradient(solutions), lambda _, x: x, _divide_lanes)
+    explicit, constants, solutions = _opened(function, lax.stop_gradient(solutions))
+    return _implicit(explicit, _divide_lanes, solutions, constants)
 
 
 def follow_root(
@@ -95,19 +107,7 @@ def as_root(function: Callable[..., Array], solution: Array, *args: Any) -> Arra
 
     `function` is traced only if a derivative is taken, so it must close over no array.
     """
-    return _as_root(function, lax.stop_gradient(solution), args)
-
-
-@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _as_root(function: Callable[..., Array], solution: Array, args: Any) -> Array:
-    return solution
-
-
-@_as_root.defjvp
-def _as_root_jvp(function: Callable[..., Array], primals: Any, tangents: Any) -> Any:
-    x, args = _as_root(function, *primals), primals[1]
-    change = jax.jvp(lambda args: function(x, *args), (args,), tangents[1:])[1]
-    return x, -jnp.linalg.solve(jax.jacfwd(function)(x, *args), change)
+    return _implicit(function, _divide_vector, lax.stop_gradient(solution), args)
 
 
 def first_whole(function: Callable[[Array], Array], most: Array) -> Array:
@@ -134,8 +134,40 @@ def first_whole(function: Callable[[Array], Array], most: Array) -> Array:
     return lax.while_loop(lambda search: any_lane(search.low < search.high), advance, first).high
 
 
-def _divide_lanes(linear: Callable[[Array], Array], value: Array) -> Array:
-    return value / linear(jnp.ones_like(value))
+def _opened(
+    function: Callable[[Array], Array], x: Array
+) -> tuple[Callable[..., Array], Any, Array]:
+    """The function with what it closes over as further arguments; those; and x in every lane."""
+    traced = jax.make_jaxpr(function)(x)
+    if (lanes := traced.out_avals[0].shape) != x.shape:
+        return _opened(function, jnp.broadcast_to(x, lanes))
+    jaxpr = traced.jaxpr
+    return (
+        lambda x, *constants: jax.core.eval_jaxpr(jaxpr, constants, x)[0],
+        tuple(traced.consts),
+        x,
+    )
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0, 1))
+def _implicit(function: Callable[..., Array], divide: Any, solution: Array, args: Any) -> Array:
+    """As `lax.custom_root`, which would trace the function twice more even for no derivative."""
+    return solution
+
+
+@_implicit.defjvp
+def _implicit_jvp(function: Callable[..., Array], divide: Any, primals: Any, tangents: Any) -> Any:
+    x, args = _implicit(function, divide, *primals), primals[1]
+    change = jax.jvp(lambda args: function(x, *args), (args,), tangents[1:])[1]
+    return x, -divide(change, lambda x: function(x, *args), x)
+
+
+def _divide_lanes(change: Array, function: Callable[[Array], Array], x: Array) -> Array:
+    return change / jax.jvp(function, (x,), (jnp.ones_like(x),))[1]
+
+
+def _divide_vector(change: Array, function: Callable[[Array], Array], x: Array) -> Array:
+    return jnp.linalg.solve(jax.jacfwd(function)(x), change)
 
 
 def _begin(start: Array, scale: Array) -> _Search:

@@ -10,6 +10,8 @@ from jax.typing import ArrayLike
 # A product with a triangular matrix costs n² to `cumsum`'s n log n, yet on the CPU it is several
 # times faster for the short rows of a life test.
 _SHORT = 64
+# Each step of Horner's rule waits for the last, so two short chains run faster than one long one.
+_LONGEST_CHAIN = 16
 
 
 def weighted_sum(values: Array, weights: ArrayLike) -> Array:
@@ -30,6 +32,9 @@ def running_sum(values: Array, weights: Array) -> Array:
 
 def polynomial(coefficients: Sequence[ArrayLike], x: Array) -> Array:
     """Σ coefficients[j]·xʲ, by Horner's rule."""
+    if len(coefficients) > _LONGEST_CHAIN:
+        even, odd = (polynomial(coefficients[first::2], x * x) for first in (0, 1))
+        return even + x * odd
     total = jnp.zeros_like(x) + coefficients[-1]
     for coefficient in reversed(coefficients[:-1]):
         total = total * x + coefficient

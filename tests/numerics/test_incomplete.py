@@ -55,10 +55,10 @@ def test_gamma_derivatives_in_both_arguments_to_second_order():
 
 
 def test_the_poisson_sum_agrees_and_is_differentiable_in_a_whole_shape():
-    a, x = np.array(list(itertools.product([1, 2, 21, 32, 33, 2.5], [0, 0.1, 20, 45, 1e4]))).T
-    close(jax.jit(gamma_lower)(a, x), special.gammainc(a, x), rtol=0, atol=3e-15)
-    point = np.array([3.0, 2.0])
-    expected = differences(lambda point: special.gammainc(*point), point)
+    a, x = np.array(list(itertools.product([1, 2, 21, 32, 33, 2.5], [1e-300, 0.1, 20, 45, 1e4]))).T
+    close(jax.jit(gamma_lower)(a, np.log(x / a)), special.gammainc(a, x), rtol=0, atol=3e-15)
+    point = np.array([3.0, -0.4])
+    expected = differences(lambda it: special.gammainc(it[0], it[0] * np.exp(it[1])), point)
     close(jax.jit(jax.grad(lambda point: gamma_lower(*point)))(point), expected, rtol=1e-9)
 
 

@@ -52,3 +52,12 @@ def test_a_nan_lane_adds_no_step():
         return len(calls)
 
     assert evaluations([0.5, np.nan]) == evaluations([0.5, 0.5])
+
+
+def test_a_rough_root_has_half_the_digits_and_its_derivative():
+    def lambert(z):
+        return find_root(lambda w: w * jnp.exp(w) - z, jnp.array([-0.5, 1.0, 30.0]), rough=True)
+
+    w = special.lambertw(5.0).real
+    close(lambert(5.0), w, rtol=3e-8)
+    close(jax.jacfwd(lambert)(5.0), w / (5 * (1 + w)), rtol=3e-8)

@@ -113,10 +113,11 @@ class _GammaSlices(Slices):
     failures: Array
 
     def _log_ratio(self, v: Array) -> Array:
-        return jnp.minimum(self.middle - v, 10.0)  # the gamma's upper tail is long gone by then
+        ratio = self.middle - v  # beyond these ends, the gamma's tails are long gone
+        return jnp.where(ratio > 10, 10.0, jnp.where(ratio < -1e3, -1e3, ratio))
 
     def cdf(self, v: Array) -> Array:
-        return 1 - gamma_lower(self.failures, self.failures * jnp.exp(self._log_ratio(v)))
+        return 1 - gamma_lower(self.failures, self._log_ratio(v))
 
     def density(self, v: Array) -> Array:
         return jnp.exp(log_gamma_kernel(self.failures, self._log_ratio(v)))

@@ -66,7 +66,13 @@ def _guess(joint: Joint, quantity: Quantity, log_odds: Array) -> tuple[Array, Ar
 
 
 def _solve(
-    cdf: Callable[[Array], Array], quantity: Quantity, log_odds: Array, start: Array, scale: Array
+    cdf: Callable[[Array], Array],
+    quantity: Quantity,
+    log_odds: Array,
+    start: Array,
+    scale: Array,
+    *,
+    rough: bool = False,
 ) -> Array:
     eps, ends = jnp.finfo(start.dtype).eps, [math.asinh(end) for end in quantity.reach()]
 
@@ -76,7 +82,7 @@ def _solve(
         below = jnp.clip(cdf(jnp.sinh(inside)), eps, 1 - eps)
         return log(below / (1 - below)) - log_odds + (t - inside)
 
-    return find_root(excess, start, scale)
+    return find_root(excess, start, scale, rough=rough)
 
 
 def _quick(
@@ -92,7 +98,9 @@ def _quick(
     def given(x: Array) -> Array:
         return quantity.given(slices.cdf(quantity.bounds(x, s)))
 
-    t = _solve(lambda x: weighted_sum(given(x), masses), quantity, log_odds, start, scale)
+    t = _solve(
+        lambda x: weighted_sum(given(x), masses), quantity, log_odds, start, scale, rough=True
+    )
     inside = given(jnp.clip(jnp.sinh(t), *quantity.reach()))
     tail = lax.stop_gradient(masses * jnp.where(log_odds < 0, inside, 1 - inside))
     roughness = jnp.hypot(*(weighted_sum(tail, wave(_WAVE)) for wave in (np.cos, np.sin)))
