@@ -3,7 +3,6 @@
 The exit code is 1 if a fit is wrong or a target is missed.
 """
 
-import resource
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -13,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 from jax import Array
-from speed import seconds
+from measuring import peak_bytes, seconds
 
 import jaxrel as rel
 
@@ -76,8 +75,7 @@ def main() -> int:
             1,
         ),
     ]
-    unit = 1 if sys.platform == "darwin" else 1024
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+    peak = peak_bytes()
     print(f"  peak memory {peak / 1e9:.2f} GB (required: under {MOST_BYTES / 1e9:g})")
     return int(not (all(passed) and peak < MOST_BYTES))
 

@@ -3,7 +3,6 @@
 Name some workloads as arguments to run those alone. The exit code is 1 if a target is missed.
 """
 
-import statistics
 import sys
 from collections.abc import Callable
 
@@ -11,7 +10,7 @@ import jax
 import numpy_baseline as baseline
 import workloads
 from jax import Array
-from speed import ROUNDS, seconds
+from measuring import ROUNDS, medians, seconds
 
 import jaxrel as rel
 
@@ -45,8 +44,7 @@ def run(name: str) -> bool:
         for mapped in map(rel.batched, (function, jax.value_and_grad(function)))
     ]
     first_call = [seconds(side) for side in sides][1]
-    pairs = [[seconds(side) for side in sides] for _ in range(ROUNDS)]
-    value, gradient = (statistics.median(side) for side in zip(*pairs, strict=True))
+    value, gradient = medians(*sides)
     print(f"gradient of {name}: {count:,} datasets, median of {ROUNDS} rounds")
     print(f"  value      {value / count * 1e6:.2f} µs a dataset")
     print(f"  gradient   {gradient / count * 1e6:.2f} µs, with the value")

@@ -4,7 +4,6 @@ Each file is read in a process of its own. The exit code is 1 if a result is wro
 """
 
 import csv
-import multiprocessing
 import sys
 import tempfile
 import time
@@ -14,6 +13,7 @@ from typing import Any
 
 import numpy as np
 import openpyxl
+from measuring import apart, peak_bytes
 
 import jaxrel as rel
 
@@ -34,23 +34,17 @@ def save(path: Path, rows: Iterable[Sequence[Any]], separator: str = ",") -> Non
             csv.writer(stream, delimiter=separator).writerows(rows)
 
 
-def peak_megabytes() -> float:
-    """Of this process, on Linux. `getrusage` would count its parent's too."""
-    status = Path("/proc/self/status").read_text()
-    return int(status.partition("VmHWM:")[2].split()[0]) / 1024
-
-
 def measure(path: Path, options: dict[str, str]) -> tuple[float, float, float, list[float]]:
     """The CPU seconds, the peak memory before and after, and two sums to check."""
     rel.configure(devices=1)
     rel.read(b"time\n1\n")  # starts JAX
-    before, start = peak_megabytes(), time.process_time()
+    before, start = peak_bytes() / 2**20, time.process_time()
     data = rel.read(path, **options)
     seconds = time.process_time() - start
     return (
         seconds,
         before,
-        peak_megabytes(),
+        peak_bytes() / 2**20,
         [np.sum(np.asarray(it)) for it in (data.time, data.failed)],
     )
 
@@ -76,8 +70,7 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as folder:
         for name, (rows, separator, options, times) in forms.items():
             save(path := Path(folder, name), rows, separator)
-            with multiprocessing.get_context("spawn").Pool(1) as pool:
-                seconds, before, peak, sums = pool.apply(measure, (path, options))
+            seconds, before, peak, sums = apart(measure, path, options)
             is_right = np.allclose(sums, [times.sum(), failed.sum()], rtol=1e-12)
             size, all_right = path.stat().st_size / 2**20, all_right and is_right
             verdict = "" if is_right else "  WRONG"

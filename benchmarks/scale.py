@@ -5,23 +5,15 @@ The exit code is 1 if a target is missed.
 """
 
 import math
-import multiprocessing
-import resource
-import statistics
 import sys
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
-from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import workloads
-from speed import ROUNDS, seconds
+from measuring import ROUNDS, apart, medians, peak_bytes
 
 import jaxrel as rel
-
-T = TypeVar("T")
 
 SIZES = 10**6, 10**8, 10**9
 MOST_GROWTH = 1.25  # of the time for each replication, and of the peak memory
@@ -30,20 +22,13 @@ MOST_ERROR_ROUNDING = 1e-4  # of a standard error, relative
 COLUMNS = "u", "1000 + u", "u < 0.3", "0.1 or 0.7"
 
 
-def apart(work: Callable[..., T], *arguments: int) -> T:
-    """Run in a new process, which has a peak memory and a precision of its own."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(work, *arguments).result()
-
-
 def cost(replications: int, rounds: int) -> tuple[float, int]:
     """The median seconds for each replication of `risk`, once compiled, and the peak bytes."""
     rel.configure(cache=False)
     replicate, key = workloads.risk_replicate(), jax.random.key(0)
     rel.study(replicate, key, 1)
-    times = [seconds(lambda: rel.study(replicate, key, replications)) for _ in range(rounds)]
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return statistics.median(times) / replications, peak * (1 if sys.platform == "darwin" else 1024)
+    (taken,) = medians(lambda: rel.study(replicate, key, replications), rounds=rounds)
+    return taken / replications, peak_bytes()
 
 
 def columns(level: jax.Array) -> jax.Array:

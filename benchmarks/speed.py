@@ -5,9 +5,7 @@ Name some workloads as arguments to run those alone. The exit code is 1 if a tar
 
 import os
 import platform
-import statistics
 import sys
-import time
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -15,10 +13,11 @@ import jax
 import numpy as np
 import numpy_baseline as baseline
 import workloads
+from measuring import ROUNDS, apart, medians, peak_bytes, seconds
 
 import jaxrel as rel
 
-ROUNDS = 7  # the two sides take turns, so that a busy spell on the machine slows both
+MOST_COMPILING = 10  # seconds, with every core
 
 
 class Contest(NamedTuple):
@@ -84,36 +83,60 @@ TARGETS = {
 }
 
 
-def seconds(work: Callable[[], object]) -> float:
-    """The time that one call takes."""
-    began = time.perf_counter()
-    work()
-    return time.perf_counter() - began
+class Figures(NamedTuple):
+    """Times are in seconds, and but for `compiling` are for one dataset."""
+
+    theirs: float
+    ours: float
+    compiling: float
+    disagreement: float
+
+
+def race(name: str, has_one_core: bool) -> Figures:
+    """For a new process."""
+    if has_one_core:
+        os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+    rel.configure(cache=False)
+    count = TARGETS[name].datasets
+    contest = TARGETS[name].contest(count)
+    first_call, disagreement = seconds(contest.ours), contest.disagreement()
+    theirs, ours = medians(contest.theirs, contest.ours)
+    return Figures(theirs / count, ours / count, first_call - ours, disagreement)
+
+
+def alone(name: str, count: int) -> tuple[float, int]:
+    """Our seconds for each dataset, and the peak bytes, the inputs included. Likewise."""
+    rel.configure(cache=False)
+    ours = TARGETS[name].contest(count).ours
+    ours()
+    return medians(ours, rounds=3)[0] / count, peak_bytes()
 
 
 def run(name: str) -> bool:
-    """Print one workload's timings, and say whether it meets its target."""
-    target = TARGETS[name]
-    contest = target.contest(target.datasets)
-    first_call, disagreement = seconds(contest.ours), contest.disagreement()
-    pairs = [(seconds(contest.theirs), seconds(contest.ours)) for _ in range(ROUNDS)]
-    theirs, ours = (statistics.median(side) for side in zip(*pairs, strict=True))
-    ratios = [first / second for first, second in pairs]
+    """Print one workload's timings, and say whether it meets its targets."""
+    target, on_all = TARGETS[name], apart(race, name, False)
+    results = {"all cores": on_all}
+    if hasattr(os, "sched_setaffinity"):
+        results["one core"] = apart(race, name, True)
     print(f"{name}: {target.datasets:,} datasets, median of {ROUNDS} rounds")
-    print(f"  agreement  {disagreement:.0e} on the same samples (required: {target.tolerance:g})")
-    print(f"  NumPy      {theirs / target.datasets * 1e6:.2f} µs a dataset")
-    print(f"  jaxrel     {ours / target.datasets * 1e6:.2f} µs a dataset")
-    print(f"  compiling  {first_call - ours:.1f} s, once")
-    spread = f"rounds: {min(ratios):.1f}× to {max(ratios):.1f}×"
-    print(f"  speed-up   {theirs / ours:.1f}× ({spread}; required: {target.speedup:g}×)")
-    return bool(disagreement < target.tolerance and theirs / ours >= target.speedup)
+    for label, (theirs, ours, compiling, _) in results.items():
+        print(
+            f"  {label:<11}NumPy {theirs * 1e6:.2f} µs, jaxrel {ours * 1e6:.2f} µs: "
+            f"{theirs / ours:.1f}×, after {compiling:.1f} s compiling"
+        )
+    print(f"  required   {target.speedup:g}× and {MOST_COMPILING} s, on all cores")
+    print(f"  agreement  {on_all.disagreement:.0e} (required: {target.tolerance:g})")
+    for count in target.datasets, 10 * target.datasets:
+        each, peak = apart(alone, name, count)
+        print(f"  {count:<11,}{each * 1e6:.2f} µs each, {peak / 1e9:.2f} GB at peak", flush=True)
+    is_quick = on_all.theirs / on_all.ours >= target.speedup and on_all.compiling <= MOST_COMPILING
+    return bool(is_quick and on_all.disagreement < target.tolerance)
 
 
 def main(names: list[str]) -> int:
     """Run the workloads."""
-    rel.configure(cache=False)
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
-    print(f"JAX {jax.__version__} on {jax.device_count()} {jax.default_backend()} devices, float64")
+    print(f"JAX {jax.__version__}, float64")
     passed = [run(name) for name in names or TARGETS]
     return int(not all(passed))
 
