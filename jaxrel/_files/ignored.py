@@ -113,14 +113,16 @@ def check_for_a_time(columns: Columns) -> None:
 
 
 def check_for_a_better_time(columns: Columns) -> None:
-    """`T` may be a temperature and `age` a patient's, beside a time that was not recognised."""
-    table, options = columns.table, columns.options
-    if options.time is not None or not is_weak(columns.header("time")):
+    """`T` may be a temperature and `age` a patient's. Any time may have a twin, or an odometer."""
+    table, options, time = columns.table, columns.options, columns.header("time")
+    if options.time is not None:
         return
+    alike = rf"odometer.*|{re.escape(plain(time))}\d+"
     rivals = [
         name
         for place in unexplained(columns)
         if not is_temperature(name := table.header[place])
+        and (is_weak(time) or re.fullmatch(alike, plain(name)))
         and not (_ABOUT_NAMES.fullmatch(plain(name)) or _ABOUT_COUNTS.fullmatch(plain(name)))
         and role_of(name) != "system"
         and not _numbers_the_rows(table.columns[place])
@@ -128,7 +130,7 @@ def check_for_a_better_time(columns: Columns) -> None:
     ]
     if rivals:
         columns.doubts.append(
-            f"the times are read from {shown(columns.header('time'))}, not from "
+            f"the times are read from {shown(time)}, not from "
             f"{listing(rivals)}; say which holds them with {options.flag('time', 'COLUMN')}"
         )
 

@@ -84,6 +84,8 @@ def check_for_more_units(columns: Columns, units: float, suspensions: float) -> 
         is_foot = line > table.lines[-1]
         rest = text.partition(":")[2] if str(line) in in_legend else text  # "Censoring: 0 = ..."
         is_mentioned = is_foot and _OF_SURVIVORS.search(rest)
+        # Unless none was read: it may then head a block of them, beside that of the failures.
+        is_mentioned = is_mentioned or (not suspensions and re.search(rf"{_LEFT}\b", rest))
         if survivors > suspensions or (is_mentioned and not 0 < survivors == suspensions):
             where = f"the note {shown(note)} at the foot" if is_foot else where
             columns.doubts.append(f"{where} was left out; list any units that it tells of")

@@ -217,3 +217,16 @@ def test_the_end_of_a_timed_test_is_not_invented(read):
 def test_a_log_is_checked_too(content, message):
     with pytest.raises(rel.DataError, match=message):
         read_log(content, ReadOptions())
+
+
+@pytest.mark.parametrize(
+    ("content", "doubt"),
+    [
+        ("Failed,,Suspended,\nSerial,hours,Serial,run\na,100,c,500\nb,250,d,600\n", "was left out"),
+        ("Years,Odometer,status\n3,10000,F\n5,20000,S\n", "not from 'Odometer'"),
+        ("hours,hours.1\n100,200\n300,400\n", "not from 'hours.1'"),
+    ],
+)
+def test_a_second_column_of_times_is_not_dropped_in_silence(read, content, doubt):
+    with pytest.warns(UserWarning, match=doubt):
+        read(content)
