@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from jaxrel import (
@@ -12,6 +12,7 @@ from jaxrel import (
     LifeData,
     NoEstimateError,
     ProportionalHazards,
+    fit,
 )
 from jaxrel._cli import options
 from jaxrel._cli.rows import Answer, Findings, Question, Results, Wanted
@@ -52,14 +53,23 @@ def analyze(data: LifeData, request: Request) -> Analysis:
         options.parse_loss(request.loss),
     )
     prior = None if request.prior is None else options.parse_prior(request.prior)
-    if isinstance(family, options.Family):
+    parameters = None
+    if isinstance(family, options.Family) and data.start is not None:
+        if prior is not None:
+            raise DataError("Bayes rows need exact failure times, not intervals")
+        fitted = fit(options.distribution_of(request.model, request.known), data, request.known)
+        analysis.results, parameters = (
+            Results(fitted.distribution, fitted.confidence()),
+            fitted._free,
+        )
+    elif isinstance(family, options.Family):
         model = ProportionalHazards(family.baseline(**request.known))
         analysis.results = _one_unknown(model, data, prior, analysis)
     else:
         analysis.results = _two_unknowns(request, family, data, prior, analysis)
 
     (mle, confidence, posterior), answers = analysis.results, []
-    for question in questions(family, request):
+    for question in questions(family, request, parameters):
         estimate = None if mle is None else float(question.ask(mle))
         limits = None if confidence is None else question.ask(confidence)
         answers.append(Answer(question, "mle", estimate, limits))
@@ -112,15 +122,20 @@ def _two_unknowns(
     return Results(analysis.attempt("{cause}", model.mle, data), confidence, posterior)
 
 
-def questions(family: options.Family | options.FreeFamily, request: Request) -> Iterator[Question]:
-    """The parameters, the mean life, and whatever else was asked."""
+def questions(
+    family: options.Family | options.FreeFamily,
+    request: Request,
+    parameters: Sequence[str] | None = None,
+) -> Iterator[Question]:
+    """The parameters, by default the family's own; the mean life; and whatever else was asked."""
 
     def at(name: str, argument: float) -> Callable[[Any], Any]:
         return lambda result: getattr(result, name)(argument)
 
-    for name in family.parameters if isinstance(family, options.FreeFamily) else ["rate"]:
+    own = family.parameters if isinstance(family, options.FreeFamily) else ["rate"]
+    for name in parameters or own:
         yield Question(name, None, operator.attrgetter(name))
-    if isinstance(family, options.Family) and family.scale_at is not None:
+    if not parameters and isinstance(family, options.Family) and family.scale_at is not None:
         yield Question("scale", None, at("life", -math.expm1(-family.scale_at)))
     yield Question("mean_life", None, lambda result: result.mean_life())
     for p in request.fractions:

@@ -15,7 +15,7 @@ from jaxrel._data.life_data import LifeData
 from jaxrel._distributions.base import Distribution
 from jaxrel._distributions.gamma import Gamma
 
-_LEAST_FAILURES = 5  # in a cell of ages, for χ² to hold
+_LEAST_FAILURES, _USUAL_FAILURES = 3, 5  # in a cell of ages
 _LEAST_CELLS, _MOST_CELLS = 3, 8
 
 
@@ -70,29 +70,38 @@ class Residuals(NamedTuple):
 
 
 def pvalue_by_age(residuals: Residuals) -> float | None:
-    """With cells of about equally many failures. None if those are too few."""
-    is_failure = residuals.failed > 0
+    """With cells of about equally many failures. None if those are too few.
+
+    A cell should end at its last failure if times were rounded up, and halfway to the next if they
+    were rounded to the nearest. Exact times are given the better of the two.
+    """
+    is_failure, failures = residuals.failed > 0, int(residuals.failed.sum())
+    if failures < _LEAST_CELLS * _LEAST_FAILURES:
+        return None
     times, places = np.unique(residuals.time[is_failure], return_inverse=True)
     so_far = np.cumsum(np.bincount(places, residuals.failed[is_failure]))
-    cells = min(int(residuals.failed.sum()) // _LEAST_FAILURES, _MOST_CELLS)
-    if cells < _LEAST_CELLS:
+    cells = np.clip(failures // _USUAL_FAILURES, _LEAST_CELLS, _MOST_CELLS)
+    lasts = np.unique(np.searchsorted(so_far, failures * np.arange(1, cells) / cells))
+    lasts = lasts[lasts < len(times) - 1]
+    if len(lasts) + 1 < _LEAST_CELLS:
         return None
-    # Each edge is at the last failure of a cell.
-    lasts = np.unique(np.searchsorted(so_far, so_far[-1] * np.arange(1, cells) / cells))
-    edges = [-1.0, *times[lasts[times[lasts] < residuals.time.max()]], residuals.time.max()]
-    totals = [np.sum(residuals.between(*ends), axis=1) for ends in itertools.pairwise(edges)]
-    return _pvalue(*np.transpose(totals))
+
+    def cut_at(inner: np.ndarray) -> float:
+        edges = itertools.pairwise([-1.0, *inner, residuals.time.max()])
+        return _pvalue(*np.transpose([np.sum(residuals.between(*it), axis=1) for it in edges]))
+
+    if np.any(residuals.start < residuals.time):
+        return cut_at(times[lasts])
+    return max(cut_at(times[lasts]), cut_at((times[lasts] + times[lasts + 1]) / 2))
 
 
-def pvalue_by_label(residuals: Residuals, labels: np.ndarray) -> float | None:
-    """With a cell for each label, a whole number from 0. None if there are under three."""
+def pvalue_by_label(residuals: Residuals, labels: np.ndarray) -> float:
+    """With a cell for each label, a whole number from 0."""
     rows = residuals.overall()
     return _pvalue(*(np.bincount(labels, column[: len(labels)]) for column in rows))
 
 
-def _pvalue(seen: np.ndarray, expected: np.ndarray) -> float | None:
-    if len(seen) < _LEAST_CELLS:
-        return None
+def _pvalue(seen: np.ndarray, expected: np.ndarray) -> float:
     tiny = np.finfo(float).tiny
     ratios = np.log(np.maximum(seen, tiny)) - np.log(np.maximum(expected, tiny))
     deviance = 2 * np.sum(seen * ratios - (seen - expected))

@@ -224,3 +224,13 @@ def test_help_and_version(capsys):
     assert main.main(["--version"]) == main.main([]) == main.main(["analyze", "--help"]) == 0
     output = capsys.readouterr().out
     assert all(name.partition("-")[0] in output for name in options.MODELS)
+
+
+@pytest.mark.exhaustive
+def test_inspections_with_a_known_shape(run):
+    """With one inspection, the fraction that failed is the estimate of F there."""
+    source = "start,end,count\n0,100,6\n100,,14\n"
+    found = results(run("--known shape=2 --at 100 --json", source)[1])
+    close(found["reliability", 100, "mle"]["estimate"], 0.7, rtol=1e-8)
+    close(found["scale", None, "mle"]["estimate"], 100 / np.sqrt(-np.log(0.7)), rtol=1e-8)
+    assert "not intervals" in run("--known shape=2 --prior reference", source)[2]

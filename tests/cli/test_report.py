@@ -90,7 +90,10 @@ def test_with_no_failures_it_gives_the_limit_under_the_stated_shape(report):
     rate = -math.log(0.05) / (12 * 1000**2 + 3 * 1500**2)
     b10, survive = math.sqrt(-math.log(0.9) / rate), math.exp(-rate * 500**2)
     assert page.headline == f"With 95% confidence, 90% of units last at least {int(b10)} hours."
-    assert f"at least {int(1000 * survive) / 10:g}% of units last 500 hours" in page.texts["p"][1]
+    assert (
+        f"at least {int(1000 * survive) / 10:g}% of units last longer than 500 hours"
+        in page.texts["p"][1]
+    )
     assert "a shape of 2 as you stated" in page.texts["p"][2]
     assert page.warnings.startswith("No unit failed")
     assert list(page.pictures) == ["Reliability", "Hazard"]
@@ -186,7 +189,7 @@ def test_a_test_that_failures_ended(report):
     page = report(EXAMPLES / "insulating-fluid.csv", "--at 30 --life 0.1 --life 0.001")
     assert page.headline == "With 95% confidence, 90% of units last at least 0.133 minutes."
     assert "only 8 failures" in page.warnings
-    assert "The data end at 7.35 minutes, and the reliability at 30 and" in page.warnings
+    assert "The data reach to about 7.35 minutes, and the reliability at 30 and" in page.warnings
     assert "With 19 units, the B0.1 life lies below" in page.warnings
     assert "poorly" not in page.warnings
     assert list(page.pictures) == ["Probability plot", "Reliability", "Hazard"]
@@ -206,6 +209,51 @@ def test_a_poor_fit_is_warned_of_and_a_good_one_is_not(report):
     assert "The Weibull model fits these data poorly" in report(lives(two_causes, 104)).warnings
     skewed = stats.lognorm(2, scale=100).ppf(quantiles) + 30
     assert "try --model log" in report(lives(skewed, 5000)).warnings
+
+
+def counted(failures, survivors):
+    rows = [f"{time},F,1" for time in failures] + [f"{time},S,{n}" for time, n in survivors.items()]
+    return "\n".join(["hours,status,count", *rows])
+
+
+EARLY = [3, 10, 22, 45, 80, 130, 200, 310, 450, 620, 800, 950]
+LATE = [30, 50, 60, 70, 80, 85, 90, 95, 97, 99, 99.5]
+TWO_CAUSES = [1, 2, 2.5, 3, 4, 5, 6, 940, 950, 960, 970, 980, 990, 995]
+
+
+@exhaustive
+@pytest.mark.parametrize(
+    ("source", "flags", "said", "unsaid"),
+    [
+        (counted(EARLY, {1000: 600}), "--known shape=3", " with no --known", "only"),
+        (counted(EARLY, {1000: 600}), "--sided lower", "falls with age", "do not rule out"),
+        (counted(TWO_CAUSES, {1000: 600}), "", "fits these data poorly", "could not be tested"),
+        (counted([5] * 6 + [9] * 6, {10: 600}), "", "could not be tested", "poorly"),
+        (counted(LATE, {100: 5000, 3000: 1}), "", "The data reach to about 100 hours", "only"),
+        (counted([410, 700, 900], {1000: 1}), "", "only 3 failures", "clearly better"),
+        (counted([0, 10, 30, 50], {80: 1}), "--model exponential", "Not ranked", "poorly"),
+        ("failures,exposure\n12,100000\n", "", "totals cannot check the model", "scatter"),
+    ],
+)
+def test_what_awkward_data_are_told(report, source, flags, said, unsaid):
+    page = report(source, flags)
+    text = " ".join(it for tag in ("p", "li", "b") for it in page.texts.get(tag, []))
+    assert said in text
+    assert unsaid not in text
+    assert "row 0" not in text
+
+
+@exhaustive
+@pytest.mark.parametrize(
+    ("counts", "trend"),
+    [
+        ([3, 3, 20, 3, 3], "no clear rise or fall"),
+        ([6, 5, 4, 3, 4, 2, 3, 2, 1, 2, 1, 1], "growing"),
+    ],
+)
+def test_the_trend_of_counts_follows_the_limits_on_the_shape(report, counts, trend):
+    rows = (f"{100 * end},{count}\n" for end, count in enumerate(counts, 1))
+    assert trend in report("hours,failures\n" + "".join(rows), "", "growth").texts["p"][1]
 
 
 @exhaustive
@@ -231,6 +279,10 @@ def test_an_accelerated_test(report, run):
     flags = "--covariate celsius:arrhenius --use 130"
     page = report(EXAMPLES / "motors.csv", flags)
     rows = json.loads(run(EXAMPLES / "motors.csv", flags + " --sided lower --json")[1])["results"]
+    assert (
+        report(EXAMPLES / "motors.csv", flags + " --sided upper").texts["p"][:2]
+        == page.texts["p"][:2]
+    )
     least = math.floor(rows[-1]["lower"] / 100) * 100
     assert page.headline.endswith(f"90% of units at 130 °C last at least {least:,} hours.")
     assert page.texts["p"][1] == "Life shortens as celsius rises."
@@ -253,8 +305,10 @@ def test_groups(report, run):
     flags = "--group pump --exposure thousand_hours"
     page = report(EXAMPLES / "pumps.csv", flags)
     rows = json.loads(run(EXAMPLES / "pumps.csv", flags + " --sided lower --json")[1])["results"]
-    least = math.floor(rows[-1]["lower"] * 1e4) / 1e4
-    assert f"in the weakest group (pump 10) last at least {least}" in page.headline
+    shrunk = (it for it in rows if (it["quantity"], it["method"]) == ("life", "bayes"))
+    lowest = min(shrunk, key=lambda row: row["lower"])
+    name, least = f"pump {lowest['group']}", math.floor(lowest["lower"] * 1e4) / 1e4
+    assert f"90% of units in {name} last at least {least:g}" in page.headline
     assert list(page.pictures) == ["Rate", "B10 life"]
 
 

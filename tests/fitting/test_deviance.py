@@ -29,7 +29,7 @@ def test_labels_give_the_likelihood_ratio_test_of_equal_rates():
 
 
 def test_few_failures_give_no_test():
-    data = rel.LifeData.complete(np.arange(1.0, 15))
+    data = rel.LifeData.complete(np.arange(1.0, 9))
     assert pvalue_by_age(Residuals.of(rel.Exponential(0.1), data)) is None
 
 
@@ -71,3 +71,15 @@ def test_groups_with_their_own_rates_keep_its_size():
         return pvalue_by_age(Residuals.of(rel.Weibull(2.0, 1.0), data).with_own_rates(4)) < 0.05
 
     assert np.mean([rejects() for _ in range(TESTS)]) < 0.05 + 3 * np.sqrt(0.05 * 0.95 / TESTS)
+
+
+@pytest.mark.parametrize("times", ["few", "rounded"])
+def test_few_failures_and_rounded_times_keep_its_size(times):
+    random, pvalues = np.random.default_rng(5), []
+    for _ in range(TESTS):
+        life, end = 50 * random.weibull(1.5, 600), 4 if times == "few" else 12
+        life = life if times == "few" else np.maximum(np.round(life), 1)
+        data = rel.LifeData.right_censored(np.minimum(life, end), life <= end)
+        pvalues.append(pvalue_by_age(Residuals.of(rel.fit(rel.Weibull, data).distribution, data)))
+    size = np.mean([it < 0.05 for it in pvalues if it is not None])
+    assert size < 0.05 + 3 * np.sqrt(0.05 * 0.95 / TESTS)

@@ -2,13 +2,18 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+
+from jaxrel import LifeData
 from jaxrel._cli.reports import wording
+from jaxrel._cli.reports.checks import Check
 from jaxrel._cli.reports.tables import Rivals
 from jaxrel._cli.rows import Row
 
-SIGNIFICANT = 0.05
+_SIGNIFICANT = 0.05
 _FEW_FAILURES = 10
-_FAR = 2.0  # times the longest time seen
+_FAR = 2.0  # times the reach of the data
+_FEW_UNITS, _FEW_SHARE = 3, 0.01
 _LEAST_EXPECTED = 0.5  # failures among all the units, for a fraction to be within the data
 _CLEARLY_BETTER = 4.0  # in AICc: a likelihood ratio of 7
 
@@ -17,8 +22,8 @@ def few_failures(failures: int) -> list[str]:
     """Limits allow for chance, but not for a wrong model."""
     if not failures:
         return [
-            "No unit failed, so there are limits but no estimates. Nothing in the data can check "
-            "the model that you stated, and the answer is only as good as that model."
+            "No unit failed, so the data alone give limits but no estimates. Nothing in them can "
+            "check the model that you stated, and the answer is only as good as that model."
         ]
     if failures >= _FEW_FAILURES:
         return []
@@ -30,7 +35,7 @@ def few_failures(failures: int) -> list[str]:
 
 def poor_fit(pvalue: float | None, what: str, advice: str) -> list[str]:
     """`what` names the model, and `advice` says where to look."""
-    if pvalue is None or pvalue >= SIGNIFICANT:
+    if pvalue is None or pvalue >= _SIGNIFICANT:
         return []
     return [
         f"{what} fits these data poorly ({wording.chance(pvalue)}), so its limits may not hold. "
@@ -38,34 +43,64 @@ def poor_fit(pvalue: float | None, what: str, advice: str) -> list[str]:
     ]
 
 
-def better_family(rivals: Rivals, used: str | None) -> list[str]:
-    """If one is clearly better than the family used."""
-    own = next((rival for rival in rivals.ranked if rival.name == used), None)
-    if own is None or own.score - rivals.ranked[0].score < _CLEARLY_BETTER:
-        return []
-    best = rivals.ranked[0].name
-    return [
-        f"The {wording.model(best)} fits clearly better than the {wording.model(own.name)}: see "
-        f"the ranking of families, and try --model {best}."
-    ]
+def on_fit(check: Check, data: LifeData, what: str, advice: str) -> list[str]:
+    """A poor fit, too few failures to show one, or no test of it."""
+    failed = np.asarray(data.failed)
+    failures, times = int(failed.sum()), np.unique(np.asarray(data.time)[failed > 0])
+    if data.start is None and len(times) < failures / 2:
+        advice += (
+            " Many failures share a time, and rounding alone can fail this test: if the times are "
+            "rounded, give them as intervals."
+        )
+    said = poor_fit(check.pvalue, what, advice) + few_failures(failures)
+    if check.pvalue is None and not said:
+        return [f"The fit could not be tested, since {check.method}."]
+    return said
 
 
-def far_past(rows: Iterable[Row], longest: float, unit: str | None) -> list[str]:
+def better_family(rivals: Rivals) -> list[str]:
+    """If one is clearly better than that used, and not just by the AICc's small-sample term."""
+    own = next((rival for rival in rivals.ranked if rival.name == rivals.used), None)
+    for rival in rivals.ranked:
+        if own and min(own.aicc - rival.aicc, own.aic - rival.aic) >= _CLEARLY_BETTER:
+            advice = f"--model {rival.name}" + " with no --known" * ("=" in own.name)
+            return [
+                f"The {wording.model(rival.name)} fits clearly better than the one used: see the "
+                f"ranking of families, and try {advice}."
+            ]
+    return []
+
+
+def on_reach(rows: list[Row], data: LifeData, unit: str | None) -> list[str]:
+    """Extrapolation in either direction."""
+    units = np.sum(data.failed) + np.sum(data.removed)
+    return far_past(rows, reach_of(data), unit) + _far_below(rows, units)
+
+
+def reach_of(data: LifeData) -> float:
+    """The last failure, or the age of the oldest few units. One old survivor shows little."""
+    time, failed = np.ravel(data.time), np.ravel(data.failed)
+    order = np.argsort(-time)
+    older = np.cumsum((failed + np.ravel(data.removed))[order])
+    few = min(max(_FEW_UNITS, older[-1] * _FEW_SHARE), older[-1])
+    return float(np.max(time, where=failed > 0, initial=time[order][np.searchsorted(older, few)]))
+
+
+def far_past(rows: Iterable[Row], reach: float, unit: str | None) -> list[str]:
     """For the answers that are about, or are, a time well beyond any that was seen."""
-    labels = _labels(row for row in rows if _time_of(row) > _FAR * longest > 0)
+    labels = _labels(row for row in rows if _time_of(row) > _FAR * reach > 0)
     if not labels:
         return []
     return [
-        f"The data end at {wording.amount(longest, unit)}, and {labels} more than twice as far "
-        "out. That is extrapolation: it assumes that nothing new goes wrong later, which the "
+        f"The data reach to about {wording.amount(reach, unit)}, and {labels} more than twice as "
+        "far out. That is extrapolation: it assumes that nothing new goes wrong later, which the "
         "limits do not allow for."
     ]
 
 
-def far_below(rows: Iterable[Row], units: float) -> list[str]:
-    """For the lives of a fraction that is too small to be seen among so many units."""
-    lives = (row for row in rows if row.question.quantity == "life")
-    labels = _labels(row for row in lives if _number(row) * units < _LEAST_EXPECTED)
+def _far_below(rows: Iterable[Row], units: float) -> list[str]:
+    """For the answers about a fraction that is too small to be seen among so many units."""
+    labels = _labels(row for row in rows if _fraction_of(row) * units < _LEAST_EXPECTED)
     if not labels:
         return []
     return [
@@ -78,6 +113,12 @@ def _time_of(row: Row) -> float:
     if row.question.quantity in ("life", "mean_life"):
         return row.estimate or row.lower or 0.0
     return _number(row)
+
+
+def _fraction_of(row: Row) -> float:
+    if row.question.quantity == "reliability":
+        return 1 - (row.estimate or 0.0)
+    return _number(row) if row.question.quantity == "life" else 1.0
 
 
 def _number(row: Row) -> float:

@@ -9,64 +9,70 @@ import jaxrel as rel
 from jaxrel import Censoring
 from jaxrel._cli.analysis import Request
 from jaxrel._cli.groups import Grouped
-from jaxrel._cli.reports import cautions, lives, tables, wording
-from jaxrel._cli.rows import Row
+from jaxrel._cli.reports import cautions, checks, tables, wording
+from jaxrel._cli.rows import Question, Row
 from jaxrel._files.reading import Reading
-from jaxrel._fitting.deviance import Residuals, pvalue_by_age
+from jaxrel._fitting.deviance import Residuals
 from jaxrel._report.contents import Contents, Figure
 
 
 def contents(reading: Reading, request: Request, analysis: Grouped) -> Contents:
-    """It leads with the weakest group, which a posterior may pick out with no penalty."""
+    """It leads with the group whose limit is lowest; a posterior may pick that with no penalty."""
     data, unit, report = reading.data, reading.time_unit, Contents("Analysis of groups")
     is_totals = data.censoring is Censoring.EXPOSURE
     _add_answers(report, request, analysis, reading)
 
-    pvalue, report.method["Test of fit"] = None, "none, since totals cannot check the model"
+    check = checks.OF_TOTALS
     if not is_totals:
-        residuals = Residuals.of(analysis.baseline, data).with_own_rates(len(analysis.names))
-        pvalue, report.method["Test of fit"] = lives.with_line(pvalue_by_age(residuals))
-        report.warnings += cautions.far_past(analysis.rows, lives.longest_time(data), unit)
-    report.warnings[:0] = [
-        *cautions.poor_fit(pvalue, "The model", "Analyse a group by itself to see its plots."),
-        *cautions.few_failures(int(np.sum(data.failed))),
-    ]
+        residuals = Residuals.of(analysis.baseline, data)
+        check = checks.by_age(residuals.with_own_rates(len(analysis.names)))
+    report.method["Test of fit"] = str(check)
+    advice = "Analyse a group by itself to see its plots."
+    report.warnings += cautions.on_fit(check, data, "The model", advice)
+    if not is_totals:
+        report.warnings += cautions.far_past(analysis.rows, cautions.reach_of(data), unit)
     quantities = ["rate", "life"] if is_totals else ["life", "reliability"]
-    questions = {row.question.label: row.question for row in analysis.rows}.values()
-    shown = (next((it for it in questions if it.quantity == name), None) for name in quantities)
+    shown = (next(iter(_questions(analysis, name)), None) for name in quantities)
     report.figures += (_figure(analysis, it.label, it.quantity, unit) for it in shown if it)
     report.tables.append(tables.estimates(analysis, unit))
     return report
 
 
+def _questions(analysis: Grouped, *quantities: str) -> list[Question]:
+    asked = {row.question.label: row.question for row in analysis.rows}
+    return [it for it in asked.values() if it.quantity in quantities]
+
+
 def _add_answers(report: Contents, request: Request, analysis: Grouped, reading: Reading) -> None:
-    unit, column = reading.time_unit, reading.account.columns["group"]
-    life = next(row.question for row in analysis.rows if row.question.quantity == "life")
-    marginal, level = life.ask(analysis.results.posterior), request.wanted.level
-    medians = np.asarray(marginal.quantile(0.5))
-    weakest, strongest = int(medians.argmin()), int(medians.argmax())
-    names = [f"({column} {analysis.names[it]})" for it in (weakest, strongest)]
-    units = f"units in the weakest group {names[0]}"
-    if analysis.has_limits:
-        lower = float(np.asarray(marginal.lower(level))[weakest])
-        row = Row(life, "bayes", None, lower, None, marginal.guarantee.value)
-        claim = wording.claim(row, unit, units) or f"no {life.label} above 0 can be shown"
-        report.answers.append(f"With {wording.percent(level)} probability, {claim}.")
-        report.basis += wording.basis([row], request.wanted, unit)
-    else:
-        report.basis += wording.basis([], request.wanted, unit)
+    unit, level, posterior = reading.time_unit, request.wanted.level, analysis.results.posterior
+    names = [f"{reading.account.columns['group']} {name}" for name in analysis.names]
+    asked, rows = _questions(analysis, "life", "reliability"), []
+    for question in asked if analysis.has_limits else []:
+        lower = np.asarray(question.ask(posterior).lower(level))
+        rows.append(Row(question, "bayes", None, float(lower.min()), None, "credible"))
+        claim = wording.claim(rows[-1], unit, f"units in {names[lower.argmin()]}")
+        report.answers.append(
+            f"With {wording.percent(level)} probability, {claim}. No group's limit is lower."
+        )
+    medians = np.asarray(asked[0].ask(posterior).quantile(0.5))
+    ends = medians.argmin(), medians.argmax()
+    (least, worst), (most, best) = (
+        (wording.amount(float(medians[i]), unit), names[i]) for i in ends
+    )
+    span = f"runs from about {least} ({worst}) to about {most} ({best})"
+    report.answers += [
+        f"The {asked[0].label} {f'is about {least} in every group' if least == most else span}.",
+        f"There are {len(names):,} groups, and {analysis.spread}.",
+    ]
+    report.basis += [
+        "Each group's own record is weighed with the others', as members of one population.",
+        *wording.basis(rows, request.wanted, unit),
+    ]
+    if not analysis.has_limits:
         report.warnings.append(
             "These are estimates with no limits, since limits that took the fitted shape as known "
             "would be too narrow. If you know the shape, state it with --known shape=VALUE."
         )
-    least, most = (wording.amount(float(medians[it]), unit) for it in (weakest, strongest))
-    report.answers += [
-        f"The {life.label} runs from about {least} {names[0]} to about {most} {names[1]}.",
-        f"There are {len(medians):,} groups, and {analysis.spread}.",
-    ]
-    report.basis.insert(
-        0, "Each group's own record is weighed with the others', as members of one population."
-    )
 
 
 def _figure(analysis: Grouped, label: str, quantity: str, unit: str | None) -> Figure:

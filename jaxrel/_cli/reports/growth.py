@@ -4,15 +4,21 @@ import functools
 
 import jaxrel as rel
 from jaxrel._cli import growth
-from jaxrel._cli.reports import cautions, tables, wording
+from jaxrel._cli.reports import cautions, conclusions, tables, wording
 from jaxrel._files.histories import Log
 from jaxrel._report.contents import Contents, Figure, Table
+
+_TRENDS = {
+    -1: "Failures are becoming rarer: reliability is growing.",
+    0: "The data show no clear rise or fall in the failure rate.",
+    1: "Failures are becoming more frequent: reliability is falling.",
+}
 
 
 def contents(log: Log, findings: growth.Growth) -> Contents:
     """It leads with the MTBF that the test has demonstrated."""
     unit, level, report = log.time_unit, findings.wanted.level, Contents("Reliability growth")
-    found = wording.lower_limits(findings, "demonstrated_mtbf", "mtbf")
+    found = conclusions.lower_limits(findings, "demonstrated_mtbf", "mtbf")
     for row in found.rows:
         argument, estimate = row.question.argument, wording.amount(row.estimate or 0.0, unit)
         subject = "the mean time between failures at the end of the test is"
@@ -24,7 +30,7 @@ def contents(log: Log, findings: growth.Growth) -> Contents:
         else:
             least = wording.amount(row.lower, unit, at_least=True)
             report.answers.append(f"{wording.assurance(row, level)}, {subject} at least {least}.")
-    report.answers.append(_trend(findings))
+    report.answers.append(_TRENDS[conclusions.signs(findings, "shape", 1.0)[0]])
     report.basis += [
         "This assumes the power-law (Crow–AMSAA) model.",
         *wording.basis(found.rows, findings.wanted, unit),
@@ -44,15 +50,3 @@ def contents(log: Log, findings: growth.Growth) -> Contents:
     report.figures.append(Figure("Failures so far", caption, draw))
     report.tables += [tables.estimates(findings, unit), Table("Tests", *growth.tests(findings))]
     return report
-
-
-def _trend(findings: growth.Growth) -> str:
-    pvalue, shape = findings.checks[0].pvalue, findings.rows[0].estimate
-    if pvalue is None or shape is None:
-        return "The failures are too few to test for a trend."
-    if pvalue >= cautions.SIGNIFICANT:
-        return f"The data show no clear trend in the failure rate ({wording.chance(pvalue)})."
-    change = (
-        "rarer: reliability is growing" if shape < 1 else "more frequent: reliability is falling"
-    )
-    return f"Failures are becoming {change} ({wording.chance(pvalue)})."

@@ -10,12 +10,15 @@ from jaxrel import LifeData
 from jaxrel._cli import options
 from jaxrel._cli.analysis import Request
 from jaxrel._cli.regression import Covariate, Regressed
-from jaxrel._cli.reports import cautions, lives, tables, wording
+from jaxrel._cli.reports import cautions, checks, conclusions, lives, tables, wording
 from jaxrel._files.reading import Reading
-from jaxrel._fitting.deviance import Residuals, pvalue_by_age, pvalue_by_label
+from jaxrel._fitting.deviance import Residuals
 from jaxrel._report.contents import Contents, Figure
 
 _MOST_CONDITIONS = 12  # beyond this the covariates are hardly the levels of a test
+_ACTIVATION = (
+    "An Arrhenius coefficient multiplies 1/kT: in log life, it is the activation energy in eV."
+)
 
 
 def contents(reading: Reading, request: Request, analysis: Regressed) -> Contents:
@@ -36,14 +39,16 @@ def contents(reading: Reading, request: Request, analysis: Regressed) -> Content
         analysis.fitted.at(condition),
     )
     residuals = Residuals.of(fitted.distribution, moved)
-    by_age, report.method["Test of fit"] = lives.with_line(pvalue_by_age(residuals))
+    report.method["Test of fit"] = str(check := checks.by_age(residuals))
+    model = f"The {wording.model(request.model)}"
+    report.warnings += cautions.on_fit(check, moved, model, "See the probability plot.")
     conditions, labels = np.unique(matrix, axis=0, return_inverse=True)
-    by_condition = None
     if len(covariates) + 1 < len(conditions) <= _MOST_CONDITIONS:
-        method = "failures seen against those expected, at each condition"
-        by_condition, report.method["Test of the relation"] = lives.with_line(
-            pvalue_by_label(residuals, labels.ravel()), method
-        )
+        check = checks.by_condition(residuals, labels.ravel())
+        report.method["Test of the relation"] = str(check)
+        advice = "A high stress may have brought on a different cause of failure."
+        relation = "The relation between life and the covariates"
+        report.warnings += cautions.poor_fit(check.pvalue, relation, advice)
 
     life = next((it.question for it in analysis.rows if it.question.quantity == "life"), None)
 
@@ -51,25 +56,13 @@ def contents(reading: Reading, request: Request, analysis: Regressed) -> Content
         rival = rel.regress(options.distribution_of(name, {}), reading.data, analysis.matrix)
         return rival, life and life.ask(rival.at(condition).distribution)
 
-    rivals = tables.Rivals.of([*lives.RIVALS, request.model], attempt)
-    report.warnings += [
-        *cautions.poor_fit(
-            by_age, f"The {wording.model(request.model)}", "See the probability plot."
-        ),
-        *cautions.poor_fit(
-            by_condition,
-            "The relation between life and the covariates",
-            "A high stress may have brought on a different cause of failure.",
-        ),
-        *cautions.better_family(rivals, request.model),
-        *cautions.few_failures(int(np.sum(reading.data.failed))),
-        *_outside(reading, covariates),
-        *cautions.far_past(analysis.rows, lives.longest_time(moved), unit),
-        *cautions.far_below(analysis.rows, np.sum(moved.failed) + np.sum(moved.removed)),
-    ]
+    rivals = tables.Rivals.of(request.model, attempt)
+    report.warnings += cautions.better_family(rivals) + _outside(reading, covariates)
+    report.warnings += cautions.on_reach(analysis.rows, moved, unit)
     report.figures += _figures(reading, request, analysis, moved, fitted)
-    heading = life and f"{life.label} in use"
-    report.tables += [tables.estimates(analysis, unit), rivals.table(request.model, heading)]
+    remarks = [_ACTIVATION] * any(it.transform == "arrhenius" for it in covariates)
+    report.tables.append(tables.estimates(analysis, unit, *remarks))
+    report.tables.append(rivals.table(life and f"{life.label} in use"))
     return report
 
 
@@ -81,15 +74,14 @@ def _in_use(covariates: list[Covariate]) -> str:
 
 def _effects(analysis: Regressed) -> list[str]:
     said = []
-    rows = (row for row in analysis.rows if row.question.quantity == "coefficient")
-    for covariate, row in zip(analysis.covariates, rows, strict=True):
-        is_positive = row.lower is not None and row.lower > 0
-        if is_positive or (row.upper is not None and row.upper < 0):
+    signs = conclusions.signs(analysis, "coefficient", 0.0)
+    for covariate, sign in zip(analysis.covariates, signs, strict=True):
+        if sign:
             rises = covariate.entered(2.0) > covariate.entered(1.0)
-            effect = "lengthens" if is_positive == rises else "shortens"
+            effect = "lengthens" if (sign > 0) == rises else "shortens"
             said.append(f"Life {effect} as {covariate.column} rises.")
         else:
-            said.append(f"The limits do not show that life depends on {covariate.column}.")
+            said.append(f"The data do not show that life depends on {covariate.column}.")
     return said
 
 

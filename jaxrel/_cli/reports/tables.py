@@ -1,58 +1,64 @@
 """The tables of a report."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from jaxrel import DataError, NoEstimateError
 from jaxrel._cli import output
 from jaxrel._cli.reports import wording
 from jaxrel._cli.rows import Findings
-from jaxrel._errors import cause_of
+from jaxrel._errors import RowError, cause_of
 from jaxrel._report.contents import Table
+
+_RIVALS = "weibull", "lognormal", "loglogistic", "exponential"
 
 
 class Rival(NamedTuple):
-    """A family that `--model` offers, with its AICc and what it would answer."""
+    """A model that the command offers, with its scores and what it would answer."""
 
     name: str
-    score: float
+    aicc: float
+    aic: float
     answer: float | None
 
 
 class Rivals(NamedTuple):
-    """The families from the best down, and why any is missing."""
+    """The models from the best down, the name of the one used, and why any is missing."""
 
     ranked: list[Rival]
+    used: str
     notes: list[str]
 
     @staticmethod
-    def of(names: Iterable[str], attempt: Callable[[str], tuple[Any, Any]]) -> "Rivals":
-        """`attempt` gives a family's fit and its answer."""
+    def of(used: str, attempt: Callable[[str], tuple[Any, Any]]) -> "Rivals":
+        """`attempt` gives a model's fit and its answer."""
         ranked, missing = [], dict[str, list[str]]()
-        for name in dict.fromkeys(names):
+        for name in dict.fromkeys([*_RIVALS, used]):
             try:
                 fitted, answer = attempt(name)
-                if math.isinf(score := float(fitted.aicc)):
+                if math.isinf(aicc := float(fitted.aicc)):
                     raise NoEstimateError("the units are too few for its parameters")
             except (DataError, NoEstimateError) as error:
-                missing.setdefault(cause_of(error), []).append(name)
+                cause = cause_of(DataError(error.cause) if isinstance(error, RowError) else error)
+                missing.setdefault(cause, []).append(name)
             else:
-                ranked.append(Rival(name, score, None if answer is None else float(answer)))
+                answer = None if answer is None else float(answer)
+                ranked.append(Rival(name, aicc, float(fitted.aic), answer))
         notes = [f"Not ranked: {', '.join(them)} ({cause})." for cause, them in missing.items()]
-        return Rivals(sorted(ranked, key=lambda rival: rival.score), notes)
+        return Rivals(sorted(ranked, key=lambda rival: rival.aicc), used, notes)
 
-    def table(self, used: str | None, answer: str | None) -> Table:
-        """`used` is the model of the analysis, and `answer` heads their answers."""
+    def table(self, answer: str | None) -> Table:
+        """`answer` is the heading of their answers, if they have any."""
         headings = ["Family", "AICc", "Above the best", *([answer] if answer else [])]
         rows = [
             [
-                name + " (used)" * (name == used),
+                name + " (used)" * (name == self.used),
                 f"{score:.1f}",
-                f"{score - self.ranked[0].score:.1f}",
+                f"{score - self.ranked[0].aicc:.1f}",
                 *([output.number(value)] if answer else []),
             ]
-            for name, score, value in self.ranked
+            for name, score, _, value in self.ranked
         ]
         advice = (
             "A lower AICc is a better fit. The data cannot tell apart families within about 2 of "
@@ -62,7 +68,7 @@ class Rivals(NamedTuple):
         return Table("Ranking of families", headings, range(1, len(headings)), rows, notes)
 
 
-def estimates(findings: Findings, unit: str | None) -> Table:
+def estimates(findings: Findings, unit: str | None, *remarks: str) -> Table:
     """The table that the command prints, and what its guarantees mean."""
     grid = output.estimates(findings)
     if all(row.method == "mle" for row in findings.rows):  # so that it fits a phone
@@ -76,5 +82,5 @@ def estimates(findings: Findings, unit: str | None) -> Table:
         scope += " B10 life is the time by which 10% of units have failed, and so on."
     kinds = {row.guarantee for row in findings.rows}
     meanings = " ".join(text for kind, text in wording.GUARANTEES.items() if kind in kinds)
-    notes = [scope, *[meanings] * bool(meanings), *map(wording.sentence, findings.notes)]
+    notes = [scope, *remarks, *[meanings] * bool(meanings), *map(wording.sentence, findings.notes)]
     return Table("Estimates", *grid, notes)

@@ -3,7 +3,7 @@
 import decimal
 import math
 
-from jaxrel._cli.rows import Findings, Row, Sided, Wanted
+from jaxrel._cli.rows import Row, Sided, Wanted
 
 _DIGITS = 3
 _LEAST_SHORTFALL = decimal.Decimal("1e-8")  # in percent; no sample shows that none will fail
@@ -36,6 +36,8 @@ def amount(value: float, unit: str | None = None, *, at_least: bool = False) -> 
 
 def as_given(value: float, unit: str | None = None) -> str:
     """With all its digits, and its unit."""
+    if unit and value == 1 and len(unit) > len("hrs"):
+        unit = unit.removesuffix("s")
     return f"{value:,.12g}" + (f" {unit}" if unit else "")
 
 
@@ -66,29 +68,25 @@ def band(level: float) -> str:
     return f"The band holds the two-sided {percent(level)} limits at each time."
 
 
-def lower_limits(findings: Findings, *quantities: str) -> Findings:
-    """One-sided limits on these quantities, whichever sides the table has."""
-    found = Findings(Wanted(findings.wanted.level, Sided.LOWER))
-    found.add(*(it for it in findings.answers if it.question.quantity in quantities))
-    return found
-
-
 def assurance(row: Row, level: float) -> str:
     """How a sentence about this row's limit begins."""
     kind = "probability under the prior" if row.guarantee == "credible" else "confidence"
     return f"With {percent(level)} {kind}"
 
 
-def claim(row: Row, unit: str | None, units: str = "units") -> str | None:
-    """What the lower limit on a life or a reliability shows, unless that is nothing."""
+def claim(row: Row, unit: str | None, units: str = "units") -> str:
+    """What the lower limit on a life or a reliability shows."""
     argument = row.question.argument
     assert isinstance(argument, float)
-    if row.lower is None or not 0 < row.lower < math.inf:
-        return None
-    if row.question.quantity == "life":
-        least = amount(row.lower, unit, at_least=True)
-        return f"{percent(1 - argument)} of {units} last at least {least}"
-    return f"at least {percent_at_least(row.lower)} of {units} last {as_given(argument, unit)}"
+    if row.lower is None or not math.isfinite(row.lower) or row.lower == 0:
+        return f"no lower limit on the {row.question.label} of {units} can be shown"
+    if row.question.quantity == "reliability":
+        time = as_given(argument, unit)
+        return f"at least {percent_at_least(row.lower)} of {units} last longer than {time}"
+    least = amount(row.lower, unit, at_least=True)
+    if row.lower < 0:
+        return f"the {row.question.label} of {units} is at least {least}"
+    return f"{percent(1 - argument)} of {units} last at least {least}"
 
 
 def basis(rows: list[Row], wanted: Wanted, unit: str | None) -> list[str]:
