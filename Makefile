@@ -3,8 +3,9 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
+PEERS := $(VENV)/.peers
 
-.PHONY: demo test test-exhaustive lint bench test-newest test-oldest clean
+.PHONY: demo test test-exhaustive lint bench calibrate test-newest test-oldest clean
 
 demo: $(READY)
 	$(BIN)/jaxrel analyze examples/field-returns.xlsx --as-of 2024-12-31 --at 365 --report report.html
@@ -28,6 +29,9 @@ bench: $(READY)
 	$(BIN)/python benchmarks/gradients.py
 	$(BIN)/python benchmarks/fleet.py
 
+calibrate: $(PEERS)
+	$(BIN)/python benchmarks/calibrate.py $(ARGS)
+
 # The built wheel, in an environment of its own, on the newest or the oldest dependencies allowed.
 test-newest test-oldest: test-%: $(READY)
 	$(BIN)/python .ci/test_wheel.py $*
@@ -39,4 +43,8 @@ $(READY): pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("jaxrel needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@
+
+$(PEERS): $(READY)
+	$(BIN)/python -m pip install --quiet --editable '.[peers]'
 	touch $@

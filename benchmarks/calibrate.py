@@ -1,0 +1,49 @@
+"""How often each kind of limit covers the truth. Prints the tables of docs/coverage.md.
+
+Name some tables as arguments to run those alone. Finished cells are kept in .cache/calibration, so
+a second run resumes; delete that folder after changing a design or upgrading a peer.
+"""
+
+import sys
+
+import jax
+from calibration import comparison, fits, groups, models, nonparametric, predictions, printing
+
+TABLES = {
+    table.__name__: table
+    for table in [
+        comparison.peers,
+        fits.methods,
+        fits.families,
+        fits.far_lives,
+        fits.exact_questions,
+        fits.inexact_questions,
+        fits.stress_strength,
+        models.proportional_hazards,
+        models.two_parameter_exponential,
+        models.growth,
+        models.regression,
+        predictions.future_failures,
+        predictions.failure_counts,
+        nonparametric.kaplan_meier,
+        groups.groups,
+    ]
+}
+
+
+def main(names: list[str]) -> None:
+    """Print the tables, with progress on standard error."""
+    if unknown := set(names) - set(TABLES):
+        sys.exit(
+            f"no table is called {', '.join(sorted(unknown))}; choose from {', '.join(TABLES)}"
+        )
+    folder = printing.folder_for_library()
+    for name in names or TABLES:
+        print(f"\n## {name}\n\n{TABLES[name].__doc__}\n")
+        for line in printing.lines(name, TABLES[name](), folder):
+            print(line, flush=True)
+        jax.clear_caches()  # hundreds of live programs would exhaust the process's memory maps
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
