@@ -17,7 +17,7 @@ TRUTHS = {"Weibull": (2.0, 100.0), "LogNormal": (4.5, 0.6)}
 
 
 def cost(name: str, rows: int) -> tuple[float, float, int, float]:
-    """The seconds for a fit and for its gradient in the times; the peak bytes; the error in B10."""
+    """A direct fit's seconds; a gradient's cost under `jit`; the peak bytes; the error in B10."""
     rel.configure(cache=False)
     family, rng = getattr(rel, name), np.random.default_rng(0)
     truth = family(*TRUTHS[name])
@@ -27,11 +27,12 @@ def cost(name: str, rows: int) -> tuple[float, float, int, float]:
     def b10(times: jax.Array) -> jax.Array:
         return rel.fit(family, rel.LifeData.right_censored(times, failed)).distribution.life(0.1)
 
-    error, gradient = abs(float(b10(times) / truth.life(0.1)) - 1), jax.jit(jax.grad(b10))
-    peak = peak_bytes()
-    works = [lambda f=f: f(times).block_until_ready() for f in (b10, gradient)]
-    works[1]()
-    return *medians(*works), peak, error
+    error, peak = abs(float(b10(times) / truth.life(0.1)) - 1), peak_bytes()
+    functions = b10, jax.jit(b10), jax.jit(jax.value_and_grad(b10))
+    works = [lambda f=f: jax.block_until_ready(f(times)) for f in functions]
+    medians(*works, rounds=1)  # compiles
+    direct, value, gradient = medians(*works)
+    return direct, gradient / value, peak, error
 
 
 def run(name: str) -> bool:
@@ -40,9 +41,9 @@ def run(name: str) -> bool:
     growth = value / small[0]
     print(
         f"  {name:<10}{small[0] * 1e3:5.1f} ms, then {value * 1e3:.0f} ms: {growth:.1f}×; "
-        f"{peak / 1e9:.2f} GB; gradient {gradient / value:.1f}×"
+        f"{peak / 1e9:.2f} GB; gradient {gradient:.1f}×"
     )
-    is_cheap = growth <= MOST_GROWTH and peak < MOST_BYTES and gradient <= MOST_GRADIENT * value
+    is_cheap = growth <= MOST_GROWTH and peak < MOST_BYTES and gradient <= MOST_GRADIENT
     return is_cheap and error < 0.01
 
 

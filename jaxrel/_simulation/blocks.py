@@ -43,6 +43,8 @@ _ROUND_MEMORY = 2**25
 _CPU_OPTIONS = {
     # LLVM otherwise leaves half of each AVX-512 register unused.
     "xla_cpu_prefer_vector_width": 512,
+    # A fifth less compiling, and the code runs no slower.
+    "xla_llvm_disable_expensive_passes": True,
     # Each device has one core, so order the work to reuse memory rather than to run in parallel.
     "xla_cpu_enable_concurrency_optimized_scheduler": False,
     # Once constants are hoisted out of the loop over blocks, XLA no longer sees that `mle` and
@@ -129,11 +131,13 @@ def _is_spread() -> bool:
 
 
 def _block_size(footprint: Footprint, memory: int) -> int:
-    """The power of two that runs fastest, or the greatest that fits the memory."""
+    """About the power of two that runs fastest, or the greatest that fits the memory."""
     elements, most = _BLOCK_LIMITS.get(jax.default_backend(), _ACCELERATOR_BLOCK_LIMITS)
     fastest = round(math.log2(elements / footprint.largest))
     fitting = math.floor(math.log2(memory / max(footprint.peak, 1)))
-    return min(most, 2 ** max(0, min(fastest, fitting)))
+    size = min(most, 2 ** max(0, min(fastest, fitting)))
+    # With a stride of 4 kB, all the rows of a dataset would compete for one set of the L1 cache.
+    return size - 32 if size >= 512 and jax.default_backend() == "cpu" else size
 
 
 def _memory(devices: int) -> int:

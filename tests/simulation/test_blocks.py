@@ -43,11 +43,11 @@ def many_at_once(key):
 
 
 def test_a_larger_replicate_gets_smaller_blocks():
-    assert [plan(summed(size)).block_size for size in (1, 1024, 10**6)] == [2048, 64, 1]
+    assert [plan(summed(size)).block_size for size in (1, 1024, 10**6)] == [2016, 64, 1]
 
 
 def test_the_fallbacks_of_the_risk_workload_do_not_shrink_its_blocks():
-    assert plan(workloads.risk_replicate())[1:] == (32, 2048)
+    assert plan(workloads.risk_replicate())[1:] == (32, 2016)
 
 
 @pytest.mark.parametrize("question", ["next_failure", "mean_life"])
@@ -56,7 +56,7 @@ def test_a_pivot_that_a_block_solves_once_does_not_shrink_it(question):
         data = rel.LifeData.type2(jax.random.exponential(key, (4,)), 9)
         return getattr(rel.TwoParameterExponential().confidence(data), question)().lower(0.9)
 
-    assert plan(replicate).block_size == 2048
+    assert plan(replicate).block_size == 2016
 
 
 @pytest.mark.parametrize("function", [in_a_branch, from_a_carry])
