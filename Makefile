@@ -24,10 +24,11 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(READY)
-	$(BIN)/python benchmarks/speed.py
-	$(BIN)/python benchmarks/gradients.py
-	$(BIN)/python benchmarks/fleet.py
+BENCHMARKS ?= speed peers startup gradients rows scale fleet reading
+bench: $(PEERS)
+	@missed=; for name in $(BENCHMARKS); do \
+		$(BIN)/python benchmarks/$$name.py || missed="$$missed $$name"; echo; \
+	done; test -z "$$missed" || { echo "missed a target:$$missed"; exit 1; }
 
 calibrate: $(PEERS)
 	$(BIN)/python benchmarks/calibrate.py $(ARGS)

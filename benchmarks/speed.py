@@ -135,6 +135,8 @@ def run(name: str) -> bool:
 
 def main(names: list[str]) -> int:
     """Run the workloads."""
+    # The baseline is for one core. Idle BLAS threads would spin on the others while we are timed.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     print(f"JAX {jax.__version__}, float64")
     passed = [run(name) for name in names or TARGETS]

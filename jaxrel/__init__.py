@@ -24,7 +24,6 @@ from jaxrel._distributions.rayleigh import Rayleigh
 from jaxrel._distributions.shifted_exponential import ShiftedExponential
 from jaxrel._distributions.weibull import Weibull
 from jaxrel._errors import DataError, NoEstimateError, Status
-from jaxrel._files.read import read
 from jaxrel._fitting.acceleration import arrhenius, inverse_power
 from jaxrel._fitting.anderson_darling import anderson_darling
 from jaxrel._fitting.fit import Fit, fit
@@ -127,10 +126,13 @@ __all__ = [
 
 if typing.TYPE_CHECKING:
     from jaxrel import plot as plot
+    from jaxrel._files.read import read
 else:
 
     def __getattr__(name: str) -> object:
-        """Import `plot` on first use, since Matplotlib is optional and slow to load."""
+        """Import on first use what is slow to load and, like Matplotlib, often not needed."""
         if name == "plot":
             return importlib.import_module("jaxrel.plot")
+        if name == "read":
+            return importlib.import_module("jaxrel._files.read").read
         raise AttributeError(f"module 'jaxrel' has no attribute {name!r}")

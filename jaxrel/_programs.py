@@ -15,8 +15,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
+import numpy as np
 
-from jaxrel._pytree import is_traced
+from jaxrel._pytree import is_key, is_traced
 from jaxrel._storage import write_whole
 
 _DIGEST_BYTES = 32
@@ -37,6 +38,8 @@ class _Store:
 
     def call(self, name: str, function: Callable[..., Any], args: Any) -> Any:
         leaves, takes = jax.tree.flatten(args)
+        # Else a weak type, or a placement on the device, would make a program of its own.
+        leaves = [leaf if is_key(leaf) else np.asarray(leaf) for leaf in leaves]
         key = name, takes, tuple(map(jax.typeof, leaves))
         if key not in self._loaded:
             path = self._folder / _digest(repr(key).encode()).hex()

@@ -120,6 +120,11 @@ def stacked(tree: Any, *arrays: Array) -> Array:
     return jnp.expand_dims(joined, range(1, 1 + missing))
 
 
+def is_key(value: Any) -> bool:
+    """Whether this is an array of typed random keys, or the shape of one."""
+    return hasattr(value, "dtype") and jnp.issubdtype(value.dtype, jax.dtypes.prng_key)
+
+
 def is_traced(tree: Any) -> bool:
     """Whether a JAX transformation is following any of the leaves."""
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))

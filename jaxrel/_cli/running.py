@@ -1,6 +1,7 @@
 """Settings for one short analysis, whose time goes on tracing and compiling, not on computing."""
 
 import contextlib
+import gc
 import os
 import sys
 from collections.abc import Callable, Iterator
@@ -25,6 +26,9 @@ def configure() -> None:
         flags = os.environ.get("XLA_FLAGS", "")
         os.environ["XLA_FLAGS"] = f"--xla_cpu_use_fusion_emitters=false {flags}".strip()
     jaxrel.configure(devices=1)
+    # Tracing makes millions of objects, and each full collection would walk all of JAX's modules.
+    gc.freeze()
+    gc.set_threshold(100_000)
 
 
 @contextlib.contextmanager

@@ -6,7 +6,6 @@ be the largest single cost of a simulation.
 
 import functools
 import math
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -16,6 +15,7 @@ from jax import Array, lax
 from jaxrel._errors import DataError
 from jaxrel._numerics.layout import batch_last
 from jaxrel._numerics.logarithm import log
+from jaxrel._pytree import is_key
 
 # Threefry-2x32 with 20 rounds, from Salmon et al. (2011).
 _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
@@ -37,11 +37,6 @@ def fold_in(key: Array, index: Array) -> Array:
         return jax.random.fold_in(key, index)
     words = _threefry(key, index)
     return jax.random.wrap_key_data(jnp.stack(words), impl="threefry2x32")
-
-
-def is_key(value: Any) -> bool:
-    """Whether this is an array of typed random keys, or the shape of one."""
-    return hasattr(value, "dtype") and jnp.issubdtype(value.dtype, jax.dtypes.prng_key)
 
 
 def typed_key(key: Array) -> Array:

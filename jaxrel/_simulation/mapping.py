@@ -10,9 +10,9 @@ import numpy as np
 from jax import Array, lax
 
 from jaxrel._errors import DataError
-from jaxrel._numerics.draws import fold_in, is_key, typed_key
+from jaxrel._numerics.draws import fold_in, typed_key
 from jaxrel._parameters import positive_integer
-from jaxrel._pytree import is_traced
+from jaxrel._pytree import is_key, is_traced
 from jaxrel._simulation import blocks
 from jaxrel._simulation.progress import progress
 

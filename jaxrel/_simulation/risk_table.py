@@ -16,9 +16,8 @@ from jax import Array
 
 from jaxrel._errors import DataError, NoEstimateError, cause_of, require_type
 from jaxrel._inference.limits import Interval
-from jaxrel._numerics.draws import is_key
 from jaxrel._parameters import positive_integer
-from jaxrel._pytree import float_leaves, is_traced
+from jaxrel._pytree import float_leaves, is_key, is_traced
 from jaxrel._simulation.joint_study import study_jointly, targets_of
 from jaxrel._simulation.mapping import simulate
 from jaxrel._simulation.study import StudyResult, study
