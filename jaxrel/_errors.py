@@ -74,8 +74,8 @@ class CovariateError(_IndexedError):
 
 
 def cause_of(error: Exception) -> str:
-    """Its message up to the semicolon, after which comes advice for a programmer."""
-    return str(error).partition(";")[0]
+    """Its message without what is for a programmer: a row's index, and advice after a semicolon."""
+    return (error.cause if isinstance(error, RowError) else str(error)).partition(";")[0]
 
 
 class Verdict(NamedTuple):

@@ -108,11 +108,12 @@ def _write(path: Path, program: _Program) -> None:
 def _release() -> str:
     """All else that a traced program depends on."""
     settings = jax.__version__, jax.default_backend(), jax.config.values["jax_enable_x64"]
-    return _digest(repr(settings).encode() + _source_digest()).hex()[:16]
+    return _digest(repr(settings).encode() + source_digest()).hex()[:16]
 
 
 @functools.cache
-def _source_digest() -> bytes:
+def source_digest() -> bytes:
+    """Of jaxrel's own code, since its version stays the same while it is being worked on."""
     files = sorted(Path(__file__).parent.rglob("*.py"))
     return _digest(b"".join(file.read_bytes() for file in files))
 

@@ -8,24 +8,20 @@ from pathlib import Path
 
 import numpy as np
 
-import jaxrel as rel
 from calibration.cells import Cell, Table
+from jaxrel._programs import source_digest
 
 KEPT = Path(__file__).parents[2] / ".cache" / "calibration"
 
 
 def folder_for_library() -> Path:
     """Where finished cells are kept. A change to the library's source starts a new folder."""
-    sources = sorted(Path(rel.__file__).parent.rglob("*.py"))
-    return KEPT / _digest(b"".join(it.read_bytes() for it in sources))
-
-
-def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:16]
+    return KEPT / source_digest().hex()[:16]
 
 
 def _outcomes(cell: Cell, name: str, folder: Path) -> np.ndarray:
-    path = folder / f"{_digest(f'{name}, {cell.samples}'.encode())}.npy"
+    digest = hashlib.sha256(f"{name}, {cell.samples}".encode()).hexdigest()
+    path = folder / f"{digest[:16]}.npy"
     if not path.exists():
         began = time.process_time()
         folder.mkdir(parents=True, exist_ok=True)

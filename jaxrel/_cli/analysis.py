@@ -35,6 +35,11 @@ class Request(NamedTuple):
         """The family that the model's name and known parameters select."""
         return options.family_of(self.model, self.known)
 
+    @property
+    def label(self) -> str:
+        """The model's name, with its known parameters."""
+        return self.model + "".join(f", {name} = {it:g}" for name, it in self.known.items())
+
 
 @dataclasses.dataclass
 class Analysis(Findings):
@@ -47,26 +52,20 @@ class Analysis(Findings):
 
 def analyze(data: LifeData, request: Request) -> Analysis:
     """Answer every question by maximum likelihood and, if there is a prior, by Bayes."""
-    family, analysis, loss = (
-        request.family,
-        Analysis(request.wanted),
-        options.parse_loss(request.loss),
-    )
+    family, analysis, parameters = request.family, Analysis(request.wanted), None
+    loss = options.parse_loss(request.loss)
     prior = None if request.prior is None else options.parse_prior(request.prior)
-    parameters = None
-    if isinstance(family, options.Family) and data.start is not None:
-        if prior is not None:
-            raise DataError("Bayes rows need exact failure times, not intervals")
-        fitted = fit(options.distribution_of(request.model, request.known), data, request.known)
-        analysis.results, parameters = (
-            Results(fitted.distribution, fitted.confidence()),
-            fitted._free,
-        )
-    elif isinstance(family, options.Family):
+    if isinstance(family, options.FreeFamily):
+        analysis.results = _two_unknowns(request, family, data, prior, analysis)
+    elif data.start is None:
         model = ProportionalHazards(family.baseline(**request.known))
         analysis.results = _one_unknown(model, data, prior, analysis)
+    elif prior is None:
+        fitted = fit(options.distribution_of(request.model, request.known), data, request.known)
+        analysis.results = Results(fitted.distribution, fitted.confidence())
+        parameters = fitted._free
     else:
-        analysis.results = _two_unknowns(request, family, data, prior, analysis)
+        raise DataError("Bayes rows need exact failure times, not intervals")
 
     (mle, confidence, posterior), answers = analysis.results, []
     for question in questions(family, request, parameters):

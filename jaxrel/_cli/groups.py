@@ -66,7 +66,7 @@ def analyze(found: Groups, request: Request) -> Grouped:
         it for it in questions(family, request) if not (learns_shape and it.quantity == "rate")
     ]
     _add_rows(analysis, found, model, asked, request)
-    _describe(analysis, found, prior, request, learns_shape)
+    _describe(analysis, found, prior, request)
     return analysis
 
 
@@ -119,11 +119,11 @@ def _spread(prior: Any) -> str:
     return f"their rates vary by {float(prior.shape) ** -0.5:.0%} of the mean"
 
 
-def _describe(analysis: Grouped, found: Groups, prior: Any, request: Request, learnt: bool) -> None:
+def _describe(analysis: Grouped, found: Groups, prior: Any, request: Request) -> None:
     intervals = ", HPD intervals" if request.wanted.hpd else ""
     analysis.lines["Groups"] = f"{len(found.names)}: {analysis.spread}"
     analysis.lines["Shrunk"] = f"hierarchical gamma prior, {request.loss} loss{intervals}"
-    shape = float(prior.baseline.shape) if learnt else None
+    shape = None if analysis.has_limits else float(prior.baseline.shape)
     if shape is not None:
         analysis.lines["Model"] = f"weibull, with a common shape of {shape:.4g}"
         # Limits that took this shape as known would cover far too seldom in a small fleet.

@@ -10,6 +10,7 @@ from rich.table import Table
 
 from jaxrel import __version__
 from jaxrel._cli.rows import Findings, Sided, Wanted
+from jaxrel._phrases import percent
 
 _METHODS = {"mle": "MLE", "umvue": "unbiased", "bayes": "Bayes"}
 _GROUP_METHODS = {"mle": "alone", "bayes": "shrunk"}
@@ -86,7 +87,7 @@ def estimates(findings: Findings) -> Grid:
 def limits_line(wanted: Wanted) -> str:
     """The level and the sides."""
     sided = "two-sided" if wanted.sided is Sided.TWO else f"one-sided, {wanted.sided.value}"
-    return f"{100 * wanted.level:.10g}%, {sided}"
+    return f"{percent(wanted.level)}, {sided}"
 
 
 def strict(value: Any) -> Any:

@@ -16,6 +16,7 @@ from jaxrel._files.cells import listing
 from jaxrel._files.histories import Log
 from jaxrel._files.options import DATE_ORDERS, SEPARATORS, ReadOptions
 from jaxrel._files.reading import Account, Found, Reading
+from jaxrel._phrases import counted
 
 Command = Callable[..., None]
 File = Annotated[
@@ -110,18 +111,19 @@ def _with_flags(command: Command, flags: dict[str, Any]) -> Command:
 
 def read_lives(file: str, options: ReadOptions) -> Reading:
     """The lives, padded to a standard length. An error names the file."""
-    with _in_file(file):
+    with naming_file(file):
         return read.read_lives(file, options)
 
 
 def read_log(file: str, options: ReadOptions, end: float | None) -> Log:
     """The log, likewise."""
-    with _in_file(file):
+    with naming_file(file):
         return read.read_log(file, options, end)
 
 
 @contextlib.contextmanager
-def _in_file(file: str) -> Iterator[None]:
+def naming_file(file: str) -> Iterator[None]:
+    """Around the use of a file, so that an error about its content names it."""
     try:
         yield
     except DataError as error:
@@ -224,7 +226,7 @@ def _totals(reading: Reading) -> str:
         return ""
     failures, exposure = int(data.failures), f"{np.max(np.asarray(data.time)):.12g}"
     time = f"{exposure} {reading.time_unit}" if reading.time_unit else f"an exposure of {exposure}"
-    return f"{failures} failure{'s' * (failures != 1)} in {time}"
+    return f"{counted(failures, 'failure')} in {time}"
 
 
 def _units(reading: Reading) -> str:

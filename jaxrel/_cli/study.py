@@ -11,6 +11,7 @@ import typer
 from jaxrel import DataError, __version__, configure, risk_table
 from jaxrel._cli.output import strict
 from jaxrel._cli.plan import read_plan
+from jaxrel._cli.source import naming_file
 from jaxrel._simulation.tabulation import RiskTable
 
 
@@ -54,7 +55,7 @@ def study(
         raise DataError(f"--json prints no table, so it cannot go with --format {layout}")
     targets = _targets(standard_error) if standard_error else None
     configure()  # first, because the plan is read into arrays
-    try:
+    with naming_file(file):
         plan = read_plan(file)
         table = risk_table(
             plan.truth,
@@ -67,8 +68,6 @@ def study(
             standard_error=targets,
             checkpoint=checkpoint,
         )
-    except DataError as error:
-        raise DataError(f"{file}: {error}") from None
     writers = {
         Format.TEXT: lambda: f"{table}\n",
         Format.CSV: table.to_csv,

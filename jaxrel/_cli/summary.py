@@ -33,9 +33,8 @@ def fields(file: str, reading: Reading, request: Request, analysis: Analysis) ->
 
 def assumptions(request: Request, analysis: Analysis) -> dict[str, str]:
     """As labelled lines, for a person."""
-    known = "".join(f", {name} = {value:g}" for name, value in request.known.items())
     said = {
-        "Model": f"{request.model}{known}: R(t) = {request.family.reliability}",
+        "Model": f"{request.label}: R(t) = {request.family.reliability}",
         "Limits": output.limits_line(request.wanted),
     }
     if analysis.prior is not None:

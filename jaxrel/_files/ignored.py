@@ -161,9 +161,8 @@ def check_for_undated_failures(columns: Columns, has_failed: np.ndarray) -> None
     """Refuse a column that calls a unit failed, where no date of failure does."""
     for place in unexplained(columns):
         name, column = columns.table.header[place], columns.table.columns[place].casefold()
-        if not any(it in column for it in ("\0f", "失效", "故障")) or not _SAYS_FAILED.search(
-            column
-        ):
+        could_say = any(it in column for it in ("\0f", "失效", "故障"))  # quicker than the search
+        if not (could_say and _SAYS_FAILED.search(column)):
             continue
         codes = _few_codes(column)
         # Among other letters, F is a sex or a plant.
@@ -201,9 +200,8 @@ def check_for_survivors(columns: Columns, units: float, suspensions: float) -> N
 def check_for_units(columns: Columns) -> None:
     """Refuse a column that gives the times in more than one unit."""
     table, options = columns.table, columns.options
-    stated = {unit_of(columns.header(role)) for role in TIMED if role in columns} & {
-        *UNITS.values()
-    }
+    stated = {unit_of(columns.header(role)) for role in TIMED if role in columns}
+    stated &= set(UNITS.values())
     # In a log, a column named unit has been taken for the system.
     is_guessed = "system" in columns and options.system is None
     for place in unexplained(columns) + ([columns.places["system"]] if is_guessed else []):

@@ -13,6 +13,7 @@ from jaxrel._files.dates import is_date
 from jaxrel._files.heading import find_heading, has_value, is_value, require_no_data_above
 from jaxrel._files.options import ReadOptions
 from jaxrel._files.table import Merge, Row, Table, as_note, gather
+from jaxrel._phrases import needs_extra
 
 if TYPE_CHECKING:
     from jaxrel._files.sheets import Book, Sheet
@@ -26,10 +27,8 @@ def read_workbook(content: bytes, options: ReadOptions) -> Table:
     try:
         from jaxrel._files.sheets import Book, Sheet
     except ImportError:
-        raise DataError(
-            'reading a workbook needs openpyxl; run pip install ".[report]" in a clone of jaxrel, '
-            "or save the sheet as CSV"
-        ) from None
+        cause = needs_extra("reading a workbook", "openpyxl")
+        raise DataError(f"{cause}, or save the sheet as CSV") from None
     try:
         with warnings.catch_warnings():
             # They are about features that it would not write back, and dates that become errors.

@@ -6,7 +6,6 @@ import hashlib
 import importlib.metadata
 import platform
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import jax
@@ -15,6 +14,7 @@ from jax import Array
 from jax.extend.core import ClosedJaxpr, Jaxpr
 from jax.sharding import Mesh, PartitionSpec
 
+from jaxrel._programs import source_digest
 from jaxrel._pytree import is_key
 
 _LIBRARIES = ("jax", "jaxlib", "numpy", "numpyro", "optax", "scipy")
@@ -34,13 +34,11 @@ def program_digest(replicate: Callable[[Array], Any], key: Array) -> str:
 @functools.cache
 def environment_digest() -> str:
     """Two program digests can be compared only if this is the same for both."""
-    # The source and not the version, which stays the same while jaxrel is being worked on.
-    source = [path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py"))]
     # Constants that are worked out while tracing depend on the instructions used.
     instructions = np.show_config(mode="dicts").get("SIMD Extensions")
     machine = platform.machine(), jax.local_devices()[0].device_kind, instructions
     versions = platform.python_version(), *map(_version, _LIBRARIES)
-    return _hash(hashlib.sha256(b"".join(source)).hexdigest(), machine, versions)
+    return _hash(source_digest().hex(), machine, versions)
 
 
 def _version(library: str) -> str | None:

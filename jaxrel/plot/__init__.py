@@ -7,10 +7,9 @@ None shows the figure or changes Matplotlib's settings, and pyplot is used only 
 try:
     import matplotlib  # noqa: F401
 except ImportError as error:
-    raise ImportError(
-        'jaxrel.plot needs Matplotlib: in a clone of jaxrel, run pip install ".[report]"',
-        name="matplotlib",
-    ) from error
+    from jaxrel._phrases import needs_extra
+
+    raise ImportError(needs_extra("jaxrel.plot", "Matplotlib"), name="matplotlib") from error
 
 from jaxrel.plot._curves import hazard, reliability
 from jaxrel.plot._growth import growth

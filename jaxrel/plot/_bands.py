@@ -7,8 +7,9 @@ import numpy as np
 
 from jaxrel._errors import DataError, NoEstimateError, cause_of
 from jaxrel._inference.limits import Limits
+from jaxrel._phrases import percent
 from jaxrel._pytree import Node
-from jaxrel.plot._canvas import BLUE, Canvas, literal, percent
+from jaxrel.plot._canvas import BLUE, Canvas, literal
 from jaxrel.plot._inputs import Floats, require_one
 
 # Arrays of one length share a compiled program, so every plot asks at just this many times.

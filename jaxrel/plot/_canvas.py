@@ -140,11 +140,6 @@ def titled(name: str, unit: str | None, form: str = "{}") -> str:
     return f"{name} ({form.format(literal(unit, 24))})" if unit else name
 
 
-def percent(level: float) -> str:
-    """A level, as in a legend."""
-    return f"{100 * level:.10g}%"
-
-
 def padded(low: float, high: float, is_log: bool, share: float = 0.05) -> tuple[float, float]:
     """A range with a margin at each end, and with some width even if it had none."""
     if is_log:

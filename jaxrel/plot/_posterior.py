@@ -9,8 +9,9 @@ from matplotlib.axes import Axes
 from jaxrel._errors import DataError, NoEstimateError, cause_of, require_type
 from jaxrel._inference.counts import Count
 from jaxrel._inference.marginal import Marginal
+from jaxrel._phrases import percent
 from jaxrel.losses import Absolute, Loss, SquaredError
-from jaxrel.plot._canvas import BLUE, INK, Canvas, literal, padded, percent, series_styles
+from jaxrel.plot._canvas import BLUE, INK, Canvas, literal, padded, series_styles
 from jaxrel.plot._inputs import Floats, level_of, require_one
 from jaxrel.plot._ticks import RoundTicks, written
 

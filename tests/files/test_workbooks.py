@@ -151,5 +151,5 @@ def test_without_openpyxl(read, workbook, monkeypatch):
     content = workbook(TABLE)
     monkeypatch.delitem(sys.modules, "jaxrel._files.sheets", raising=False)
     monkeypatch.setitem(sys.modules, "openpyxl.reader.excel", None)
-    with pytest.raises(rel.DataError, match=r'pip install "\.\[report\]" in a clone'):
+    with pytest.raises(rel.DataError, match=r'openpyxl: .* pip install "\.\[report\]"'):
         read(content)

@@ -9,6 +9,7 @@ from jaxrel._cli.reports import wording
 from jaxrel._cli.reports.checks import Check
 from jaxrel._cli.reports.tables import Rivals
 from jaxrel._cli.rows import Row
+from jaxrel._phrases import counted
 
 _SIGNIFICANT = 0.05
 _FEW_FAILURES = 10
@@ -28,7 +29,7 @@ def few_failures(failures: int) -> list[str]:
     if failures >= _FEW_FAILURES:
         return []
     return [
-        f"The data hold only {wording.counted(failures, 'failure')}. The limits allow for that, "
+        f"The data hold only {counted(failures, 'failure')}. The limits allow for that, "
         "but they assume the model, and so few failures can hardly show that it is wrong."
     ]
 
@@ -104,7 +105,7 @@ def _far_below(rows: Iterable[Row], units: float) -> list[str]:
     if not labels:
         return []
     return [
-        f"With {wording.counted(int(units), 'unit')}, {labels} below the first failure to be "
+        f"With {counted(int(units), 'unit')}, {labels} below the first failure to be "
         "expected. That is extrapolation into the model's early tail, where families differ most."
     ]
 

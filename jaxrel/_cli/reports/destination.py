@@ -17,6 +17,7 @@ from jaxrel._cli.output import printable
 from jaxrel._cli.reports.wording import sentence
 from jaxrel._cli.running import Announce
 from jaxrel._files.reading import Found
+from jaxrel._phrases import needs_extra
 from jaxrel._report.contents import Contents
 from jaxrel._storage import write_whole
 
@@ -30,8 +31,7 @@ class Destination:
         self._path, self._file, self._arguments = Path(report), file, arguments
         for package in ("matplotlib", "jinja2"):
             if importlib.util.find_spec(package) is None:
-                advice = 'in a clone of jaxrel, run pip install ".[report]"'
-                raise DataError(f"--report needs {package}: {advice}")
+                raise DataError(needs_extra("--report", package))
         # This also keeps a slip of the hand from replacing a spreadsheet.
         if self._path.suffix.casefold() not in _SUFFIXES:
             raise DataError(f"--report writes HTML, so its name must end in .html, not {report!r}")

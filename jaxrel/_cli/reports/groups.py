@@ -13,6 +13,7 @@ from jaxrel._cli.reports import cautions, checks, tables, wording
 from jaxrel._cli.rows import Question, Row
 from jaxrel._files.reading import Reading
 from jaxrel._fitting.deviance import Residuals
+from jaxrel._phrases import percent
 from jaxrel._report.contents import Contents, Figure
 
 
@@ -52,7 +53,7 @@ def _add_answers(report: Contents, request: Request, analysis: Grouped, reading:
         rows.append(Row(question, "bayes", None, float(lower.min()), None, "credible"))
         claim = wording.claim(rows[-1], unit, f"units in {names[lower.argmin()]}")
         report.answers.append(
-            f"With {wording.percent(level)} probability, {claim}. No group's limit is lower."
+            f"With {percent(level)} probability, {claim}. No group's limit is lower."
         )
     medians = np.asarray(asked[0].ask(posterior).quantile(0.5))
     ends = medians.argmin(), medians.argmax()

@@ -33,10 +33,8 @@ def contents(reading: Reading, request: Request, analysis: Analysis) -> Contents
     add_answers(report, request, analysis, unit)
     report.answers += _ageing(request, analysis)
 
-    check, rivals = (
-        checks.of_sample(data, request, analysis.results.mle),
-        _rivals(data, request, life),
-    )
+    check = checks.of_sample(data, request, analysis.results.mle)
+    rivals = _rivals(data, request, life)
     report.method |= {
         "Limits from": _source_of_limits(request, analysis),
         "Test of fit": str(check),
@@ -99,7 +97,7 @@ def _first_life(analysis: Analysis) -> Question:
 
 
 def _rivals(data: LifeData, request: Request, life: Question) -> tables.Rivals:
-    used = request.model + "".join(f", {name} = {it:g}" for name, it in request.known.items())
+    used = request.label
     if np.sum(data.failed) < 2 or data.censoring is rel.Censoring.EXPOSURE:
         return tables.Rivals([], used, ["A ranking needs the times of two failures or more."])
 

@@ -34,10 +34,8 @@ def contents(reading: Reading, request: Request, analysis: Regressed) -> Content
 
     matrix = analysis.matrix[: len(reading.covariates[0].values)]
     condition = analysis.use or matrix.mean(axis=0).tolist()
-    moved, fitted = (
-        _moved(reading.data, request, analysis, condition),
-        analysis.fitted.at(condition),
-    )
+    moved = _moved(reading.data, request, analysis, condition)
+    fitted = analysis.fitted.at(condition)
     residuals = Residuals.of(fitted.distribution, moved)
     report.method["Test of fit"] = str(check := checks.by_age(residuals))
     model = f"The {wording.model(request.model)}"

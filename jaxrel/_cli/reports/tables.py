@@ -8,7 +8,7 @@ from jaxrel import DataError, NoEstimateError
 from jaxrel._cli import output
 from jaxrel._cli.reports import wording
 from jaxrel._cli.rows import Findings
-from jaxrel._errors import RowError, cause_of
+from jaxrel._errors import cause_of
 from jaxrel._report.contents import Table
 
 _RIVALS = "weibull", "lognormal", "loglogistic", "exponential"
@@ -40,8 +40,7 @@ class Rivals(NamedTuple):
                 if math.isinf(aicc := float(fitted.aicc)):
                     raise NoEstimateError("the units are too few for its parameters")
             except (DataError, NoEstimateError) as error:
-                cause = cause_of(DataError(error.cause) if isinstance(error, RowError) else error)
-                missing.setdefault(cause, []).append(name)
+                missing.setdefault(cause_of(error), []).append(name)
             else:
                 answer = None if answer is None else float(answer)
                 ranked.append(Rival(name, aicc, float(fitted.aic), answer))

@@ -4,6 +4,7 @@ import decimal
 import math
 
 from jaxrel._cli.rows import Row, Sided, Wanted
+from jaxrel._phrases import percent
 
 _DIGITS = 3
 _LEAST_SHORTFALL = decimal.Decimal("1e-8")  # in percent; no sample shows that none will fail
@@ -21,11 +22,6 @@ GUARANTEES = {
 def model(name: str) -> str:
     """One of those that `--model` offers, as running text."""
     return f"{_PROPER_NAMES.get(name, name)} model"
-
-
-def percent(fraction: float) -> str:
-    """A level or a fraction as the user gave it."""
-    return f"{100 * fraction:.10g}%"
 
 
 def amount(value: float, unit: str | None = None, *, at_least: bool = False) -> str:
@@ -46,11 +42,6 @@ def percent_at_least(fraction: float) -> str:
     shortfall = max(100 - 100 * decimal.Decimal(repr(fraction)), _LEAST_SHORTFALL)
     step = decimal.Decimal(10) ** min(shortfall.adjusted() - 1, -1)
     return f"{(100 - shortfall).quantize(step, decimal.ROUND_FLOOR).normalize():f}%"
-
-
-def counted(count: int, noun: str) -> str:
-    """Such as 1 failure, or 1,200 failures."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def sentence(note: str) -> str:
