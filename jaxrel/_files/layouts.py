@@ -51,6 +51,7 @@ def _counted(
 def _time(columns: Columns) -> np.ndarray:
     (time,) = columns.times("time")
     suspicions.check_the_foot(columns, time)
+    suspicions.check_for_compact_dates(columns, time)
     ignored.check_for_a_better_time(columns)
     return time
 

@@ -54,7 +54,7 @@ def find_decimal(table: Table, numeric: Collection[int], options: ReadOptions) -
     if len(hints) == 1:
         return hints[0]
     # 1.234 is taken as written, unless semicolons or the likes of 987 suggest a thousands point.
-    beside_hundreds = _first({place: used[place]}, r"[1-9]\d{1,2}\0")
+    beside_hundreds = _first({place: used[place]}, TYPED + r"?[1-9]\d{1,2}\0")
     if not has_commas and table.separator != ";" and not beside_hundreds:
         return "."
     whole, decimal = re.sub("[.,]", "", cell), cell.replace(",", ".")

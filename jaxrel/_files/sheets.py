@@ -50,7 +50,7 @@ class Book:
 
 
 class Sheet(WorkSheetParser):  # type: ignore[misc]
-    """One pass over a sheet. What is hidden or merged is known once the rows are used up."""
+    """One pass over a sheet. What is hidden, struck or merged is known once the rows are used up."""
 
     def __init__(self, book: Book, name: str) -> None:
         styles = book.reader.wb
@@ -63,6 +63,9 @@ class Sheet(WorkSheetParser):  # type: ignore[misc]
             timedelta_formats=styles._timedelta_formats,
         )
         self.is_stale, self.hidden_rows = book.is_stale, 0
+        self.struck_rows: list[int] = []
+        struck_fonts = {index for index, font in enumerate(styles._fonts) if font.strike}
+        self._struck = {i for i, it in enumerate(styles._cell_styles) if it.fontId in struck_fonts}
 
     def rows(self) -> Iterator[tuple[int, dict[int, str]]]:
         """The number of each row that has any text, and that text by the number of its column."""
@@ -74,6 +77,8 @@ class Sheet(WorkSheetParser):  # type: ignore[misc]
                 raise limits.too_long(number)
             if texts:
                 self.hidden_rows += is_hidden
+                if any(it["style_id"] in self._struck and it["column"] in texts for it in cells):
+                    self.struck_rows.append(number)
                 yield number, texts
 
     @property

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from jaxrel._errors import DataError
+from jaxrel._files import dates
 from jaxrel._files.cells import EDGE, cell_at, shown
 from jaxrel._files.columns import Columns
 from jaxrel._files.foot import TOTAL
@@ -15,6 +16,7 @@ _TOTAL = re.compile(rf"\0(?:{TOTAL})\0", re.IGNORECASE)
 _SHORT_BLOCK = 12  # rows
 # If no count is smaller than these, the counts are odd, or more like cycles.
 _ODD_COUNT, _UNLIKELY_COUNT = 10, 100
+_COMPACT_DATES = 1950_00_00, 2100_00_00
 
 
 def check_the_counts(columns: Columns, counts: np.ndarray) -> None:
@@ -45,6 +47,18 @@ def check_the_removals(columns: Columns, time: np.ndarray, removed: np.ndarray) 
         columns.doubts.append(
             f"{shown(name)} is read as survivors withdrawn at each failure; if it marks the units "
             f"that did not fail, give {flag('status', name)} and {flag('failed_value', '0')}"
+        )
+
+
+def check_for_compact_dates(columns: Columns, time: np.ndarray) -> None:
+    """20240103 could be a number of cycles, but hardly if every other time is such a date too."""
+    first, last = _COMPACT_DATES
+    if np.all((first < time) & (time < last) & (time % 1 == 0)) and all(
+        dates.is_date(f"{it:.0f}") for it in np.unique(time)
+    ):
+        columns.doubts.append(
+            f"{shown(columns.header('time'))} is read as ages, but each could be a date written "
+            "as year, month and day; if they are dates, add a column of in-service dates"
         )
 
 

@@ -6,6 +6,8 @@ import warnings
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from jaxrel._errors import DataError
 from jaxrel._files import limits
 from jaxrel._files.cells import listing, shown
@@ -120,7 +122,6 @@ def _table(sheet: "Sheet", name: str, options: ReadOptions) -> Table:
         for column, place in places.items():
             if left <= column <= right:
                 merges.setdefault(place, []).append(Merge(top, bottom, column == left))
-    doubt = f"the rows that are hidden or filtered out, {sheet.hidden_rows} in all, were read too"
     return dataclasses.replace(
         table,
         noun="row",
@@ -128,5 +129,16 @@ def _table(sheet: "Sheet", name: str, options: ReadOptions) -> Table:
         merges=merges,
         skipped=sorted(table.skipped + aside),
         notes=table.notes + notes,
-        doubts=[*table.doubts, *[doubt] * bool(sheet.hidden_rows)],
+        doubts=[*table.doubts, *_marked_rows(sheet, table)],
     )
+
+
+def _marked_rows(sheet: "Sheet", table: Table) -> Iterator[str]:
+    """A doubt about each kind of row that its author may have meant to leave out."""
+    if sheet.hidden_rows:
+        yield f"the rows that are hidden or filtered out, {sheet.hidden_rows} in all, were read too"
+    if len(struck := np.intersect1d(sheet.struck_rows, table.lines)):
+        yield (
+            f"the rows with text that is struck through, {len(struck)} in all from row "
+            f"{struck[0]}, were read too"
+        )

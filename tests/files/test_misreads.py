@@ -230,3 +230,9 @@ def test_a_log_is_checked_too(content, message):
 def test_a_second_column_of_times_is_not_dropped_in_silence(read, content, doubt):
     with pytest.warns(UserWarning, match=doubt):
         read(content)
+
+
+def test_times_that_could_all_be_dates(read):
+    with pytest.warns(UserWarning, match="each could be a date"):
+        read("time\n20240103\n20240229\n")
+    assert read("cycles\n20240103\n20240230\n").units == 2

@@ -4,6 +4,7 @@ import sys
 import zipfile
 
 import pytest
+from openpyxl.styles import Font
 
 import jaxrel as rel
 
@@ -83,6 +84,23 @@ def test_what_is_out_of_sight_is_mentioned(rows, workbook):
     content = workbook(TABLE, lambda book: book.active.row_dimensions.group(3, hidden=True))
     with pytest.warns(UserWarning, match="hidden or filtered out, 1 in all"):
         assert rows(content) == ROWS
+
+
+def test_a_row_that_is_struck_through_is_mentioned(rows, workbook):
+    def striking(cell):
+        return lambda book: setattr(book.active[cell], "font", Font(strike=True))
+
+    with pytest.warns(UserWarning, match="struck through, 1 in all from row 3"):
+        assert rows(workbook(TABLE, striking("A3"))) == ROWS
+    for cell in "A1", "C2":  # a header, and a blank
+        assert rows(workbook(TABLE, striking(cell))) == ROWS
+
+
+def test_text_with_a_point_among_typed_hundreds_is_ambiguous(read, rows, workbook):
+    content = workbook([["hours"], [987], ["1.200"]])
+    with pytest.raises(rel.DataError, match=r"1\.200 could mean 1200 or 1\.200"):
+        read(content)
+    assert rows(content, decimal="comma") == [(987, 1, 0), (1200, 1, 0)]
 
 
 def test_formulas(rows, workbook):
