@@ -7,6 +7,7 @@ from jaxrel._data.life_data import LifeData
 from jaxrel._distributions.base import Distribution
 from jaxrel._distributions.location_scale import StandardisedFamily, is_standardised, log_family
 from jaxrel._numerics.elementary import expm1
+from jaxrel._numerics.stretches import by_stretches
 from jaxrel._numerics.sums import weighted_sum
 from jaxrel._parameters import POSITIVE
 from jaxrel._pytree import Node, static
@@ -96,15 +97,27 @@ def time_unit(data: LifeData) -> Array:
 
 def centre_and_spread(family: type[StandardisedFamily], data: LifeData) -> tuple[Array, Array]:
     """The failures' mean Y, and a sigma at which no row is far enough out to overflow."""
-    y = family._to_line(data.time)
-    usable = data._occupied & jnp.isfinite(y)
-    failed = jnp.where(usable, data.failed, 0.0)
-    centre = weighted_sum(jnp.where(usable, y, 0.0), failed) / jnp.maximum(failed.sum(), 1.0)
-    distance = jnp.where(usable, y - centre, 0.0)
-    if data.start is not None:
-        start = family._to_line(data.start)
-        failed_later = usable & (failed > 0) & jnp.isfinite(start)
-        distance = jnp.maximum(jnp.abs(distance), jnp.where(failed_later, centre - start, 0.0))
-    # A unit withdrawn long before the failures says nothing about their spread.
-    spread = jnp.max(jnp.where(failed > 0, jnp.abs(distance), distance)) / 2
+
+    def line(rows: LifeData) -> tuple[Array, Array, Array]:
+        y = family._to_line(rows.time)
+        usable = rows._occupied & jnp.isfinite(y)
+        return y, usable, jnp.where(usable, rows.failed, 0.0)
+
+    def totals(rows: LifeData) -> tuple[Array, Array]:
+        y, usable, failed = line(rows)
+        return weighted_sum(jnp.where(usable, y, 0.0), failed), failed.sum()
+
+    def furthest(rows: LifeData) -> Array:
+        y, usable, failed = line(rows)
+        distance = jnp.where(usable, y - centre, 0.0)
+        if rows.start is not None:
+            start = family._to_line(rows.start)
+            failed_later = (failed > 0) & jnp.isfinite(start)
+            distance = jnp.maximum(jnp.abs(distance), jnp.where(failed_later, centre - start, 0.0))
+        # A unit withdrawn long before the failures says nothing about their spread.
+        return jnp.max(jnp.where(failed > 0, jnp.abs(distance), distance))
+
+    total, failures = by_stretches(totals, data)
+    centre = total / jnp.maximum(failures, 1.0)
+    spread = by_stretches(furthest, data, combine=jnp.max) / 2
     return centre, jnp.where(spread > 0, spread, 1.0 if family._is_log else time_unit(data))

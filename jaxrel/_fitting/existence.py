@@ -10,6 +10,7 @@ from jaxrel._distributions.base import Distribution
 from jaxrel._distributions.likelihood import require_supported
 from jaxrel._distributions.location_scale import is_standardised
 from jaxrel._errors import DataError, Status, Verdict, require
+from jaxrel._numerics.stretches import by_stretches
 from jaxrel._parameters import POSITIVE
 
 _GENERIC = 1.3  # not 1, at which a shape lets a density be finite at time 0
@@ -34,15 +35,21 @@ def require_estimable(
     verdict = require_rows_and_a_failure(family, fixed, data)
     if len(family._domains()) - len(fixed) < 2:
         return verdict
-    start = data.time if data.start is None else data.start
-    last_alive = jnp.where(data.removed > 0, data.time, jnp.where(data.failed > 0, start, -jnp.inf))
-    first_dead = jnp.min(jnp.where(data.failed > 0, data.time, jnp.inf), axis=-1)
+    last_alive, minus_first_dead = by_stretches(_extremes, data, combine=jnp.max)
     return verdict & require(
-        jnp.max(last_alive, axis=-1) > first_dead,
+        last_alive > -minus_first_dead,
         Status.NO_MAXIMUM,
         "no maximum: one failure time explains all the data, so they say nothing of the spread; "
         "hold a parameter with fixed={{...}}, or use a one-parameter family",
     )
+
+
+def _extremes(data: LifeData) -> tuple[Array, Array]:
+    """The last time at which a unit was alive, and minus the first by which one had failed."""
+    start = data.time if data.start is None else data.start
+    alive = jnp.where(data.removed > 0, data.time, jnp.where(data.failed > 0, start, -jnp.inf))
+    dead = jnp.where(data.failed > 0, data.time, jnp.inf)
+    return jnp.max(alive, axis=-1), -jnp.min(dead, axis=-1)
 
 
 def thresholds(family: type[Distribution]) -> dict[str, bool]:

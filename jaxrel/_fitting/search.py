@@ -18,6 +18,7 @@ from jaxrel._fitting.existence import thresholds
 from jaxrel._fitting.likelihood import Likelihood
 from jaxrel._numerics.logarithm import log
 from jaxrel._numerics.maximum import Maximum, as_maximum, climb
+from jaxrel._numerics.stretches import by_stretches
 from jaxrel._parameters import POSITIVE
 
 Values = dict[str, Array]
@@ -98,7 +99,8 @@ def _member(x: Array, likelihood: Likelihood, pins: Pins) -> Distribution:
 
 
 def _objective(x: Array, likelihood: Likelihood, pins: Pins) -> Array:
-    value = total_log_likelihood(_member(x, likelihood, pins), likelihood.data)
+    member = _member(x, likelihood, pins)
+    value = by_stretches(lambda rows: total_log_likelihood(member, rows), likelihood.data)
     for name, pin in pins.items():  # the idle coordinate is given a peak of its own
         value -= jnp.where(pin < 0, 0.0, x[likelihood.chart.free.index(name)] ** 2)
     return value
