@@ -50,7 +50,7 @@ class Book:
 
 
 class Sheet(WorkSheetParser):  # type: ignore[misc]
-    """One pass over a sheet. What is hidden, struck or merged is known once the rows are used up."""
+    """One pass over a sheet. What is hidden, struck or merged is known after the last row."""
 
     def __init__(self, book: Book, name: str) -> None:
         styles = book.reader.wb
