@@ -47,7 +47,7 @@ def test_a_damaged_program_is_traced_again(call, tmp_path):
 
 def test_other_source_has_other_programs(call, monkeypatch):
     call(np.ones(2))
-    monkeypatch.setattr(_programs, "_source_digest", lambda: b"changed")
+    monkeypatch.setattr(_programs, "source_digest", lambda: b"changed")
     assert call(np.ones(2))[1]
 
 

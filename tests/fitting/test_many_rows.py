@@ -37,7 +37,7 @@ def test_rows_that_matter_are_found_in_any_stretch():
 
 
 @pytest.mark.exhaustive
-@pytest.mark.parametrize("family", [rel.Gamma, rel.ShiftedExponential])
+@pytest.mark.parametrize("family", [rel.Gompertz, rel.ShiftedExponential])
 def test_rows_of_one_unit_give_the_fit_of_their_counts(family):
     start, end = np.array([1.0, 2.0, 4.0, 7.0]), np.array([2.0, 2.0, 7.0, np.inf])
     counts = np.array([9, 30, 20, 11]) * 1000 + [0, 0, 0, 1]
