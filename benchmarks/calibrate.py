@@ -26,7 +26,9 @@ TABLES = {
         predictions.future_failures,
         predictions.failure_counts,
         nonparametric.kaplan_meier,
+        nonparametric.anderson_darling,
         groups.groups,
+        groups.learnt_shape,
     ]
 }
 

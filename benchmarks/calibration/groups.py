@@ -1,13 +1,15 @@
-"""The table of docs/groups.md: each group alone, under a plug-in prior, and hierarchical."""
+"""The tables of docs/groups.md: how to pool the groups, and what a learnt shape costs."""
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 import jaxrel as rel
-from calibration.cells import TAIL, Cell, Draw, Samples, Table
+from calibration.cells import FEWEST, TAIL, Cell, Draw, Judge, Samples, Table, covers
 
 GROUPS = 40_000  # in each row
+SHAPE, FAILURES = 2.0, 8  # of each Weibull group
+RATE_SHAPE = 4.0
 
 
 def _fleets(size: int, shape: float) -> Draw:
@@ -44,3 +46,30 @@ def groups() -> Table:
     ]
     header = ["groups", "true α", "squared error: alone", "plug-in", "hierarchical"]
     return Table([*header, "90% coverage: plug-in", "hierarchical", "fleets pooled"], rows)
+
+
+def _weibull_fleets(size: int) -> Draw:
+    def draw(rng: np.random.Generator, count: int) -> Samples:
+        scales = rng.gamma(RATE_SHAPE, 1 / RATE_SHAPE, (count, size)) ** (-1 / SHAPE)
+        lives = scales[..., None] * rng.weibull(SHAPE, (count, size, FAILURES))
+        return Samples(rel.LifeData.complete(lives), rel.Weibull(SHAPE, scales[:, 0]).life(0.1))
+
+    return draw
+
+
+def _first_groups_life(learn: tuple[str, ...]) -> Judge:
+    def one(fleet: Samples) -> Array:
+        prior = rel.ProportionalHazards(rel.Weibull(SHAPE, 1.0)).group_prior(fleet.data, learn)
+        posterior = rel.ProportionalHazards(prior.baseline).hierarchical_posterior(fleet.data)
+        return covers(posterior.life(0.1), fleet.value)[:, 0]
+
+    return rel.batched(one)
+
+
+def learnt_shape() -> Table:
+    """A group's B10 life, from the hierarchical posterior. Each group has 8 Weibull failures."""
+    judges = [_first_groups_life(learn) for learn in [(), ("shape",)]]
+    rows = [
+        [str(size), *(Cell(_weibull_fleets(size), it, FEWEST) for it in judges)] for size in (3, 30)
+    ]
+    return Table(["groups", "shape known", "shape learnt"], rows)

@@ -1,14 +1,19 @@
-"""The table of Kaplan–Meier limits in docs/checking.md."""
+"""The tables of docs/checking.md: Kaplan–Meier limits, and the size of a test of fit."""
 
 import functools
 
+import jax
 import numpy as np
+from jax import Array
 
 import jaxrel as rel
 from calibration.cells import Cell, Draw, Method, Samples, Table, judge, repeated
+from calibration.designs import Design
+from calibration.fits import WEIBULL
 
 UNITS, PROMPT = 20, 5  # with late entry, all but the prompt ones enter late
 TIMES = 0.05, 0.3, 0.8
+LEVELS, REPLICATIONS = np.array([0.05, 0.25, 0.5]), 19  # each level is then a possible p-value
 
 
 @functools.cache
@@ -35,3 +40,31 @@ def kaplan_meier() -> Table:
             judged = judge(_limits(name.lower()), "reliability")
             rows.append([name + suffix, *(Cell(_watched(latest_entry, t), judged) for t in TIMES)])
     return Table(["", *(f"t = {t}" for t in TIMES)], rows)
+
+
+def _with_keys(design: Design) -> Draw:
+    def draw(rng: np.random.Generator, count: int) -> Samples:
+        keys = jax.random.split(jax.random.key(0), count)
+        return Samples(design.sample(rng, count, WEIBULL), np.zeros(count), (keys,))
+
+    return draw
+
+
+@rel.batched
+def _rejects(sample: Samples) -> Array:
+    pvalue = rel.anderson_darling(rel.Weibull, sample.data, *sample.arguments, REPLICATIONS).pvalue
+    return (pvalue < LEVELS + 0.01) + 0 * pvalue  # NaN stays NaN
+
+
+def _percents(outcomes: np.ndarray) -> str:
+    return " | ".join(f"{100 * it:.1f}" for it in np.nanmean(outcomes, axis=0))
+
+
+def anderson_darling() -> Table:
+    """The percent of Weibull tests whose p-value is at or under each level."""
+    designs = [("progressive", 5), ("clock", 5), ("clock", 10), ("random", 5), ("random", 10)]
+    rows = [
+        [str(design), Cell(_with_keys(design), _rejects, show=_percents)]
+        for design in (Design(*it) for it in designs)
+    ]
+    return Table(["test", *(f"{it:.0%}" for it in LEVELS)], rows)
