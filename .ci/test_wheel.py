@@ -1,7 +1,7 @@
 """Build the wheel, install it in a new environment, and run the tests against it.
 
-`newest` takes the newest Python on this machine and the newest dependencies, and leaves XLA's
-optimisations on. `oldest` takes this Python and the lower bounds in pyproject.toml.
+`newest` takes the newest Python on this machine and the newest dependencies. `oldest` takes this
+Python and the lower bounds in pyproject.toml.
 """
 
 import os
@@ -13,6 +13,9 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 PRINT_RELEASE = "import sys, ensurepip; v = sys.version_info; print(v[1] * (v[3] == 'final'))"
+
+# These run a second time with XLA's optimisations on, which change how arithmetic is rounded.
+NUMERICAL = "numerics", "fitting/test_fit.py", "models/test_reference.py", "test_benchmarks.py"
 
 
 def newest_python() -> Path:
@@ -36,13 +39,13 @@ def lower_bounds() -> list[str]:
 
 def main(which: str) -> None:
     """Stop at the first step that fails."""
-    python, pins, settings = {
-        "newest": lambda: (newest_python(), [], {"JAXREL_TEST_OPTIMISED": "1"}),
-        "oldest": lambda: (Path(sys.executable), lower_bounds(), {}),
+    python, pins = {
+        "newest": lambda: (newest_python(), []),
+        "oldest": lambda: (Path(sys.executable), lower_bounds()),
     }[which]()
     with tempfile.TemporaryDirectory() as folder:
 
-        def run(*command: str | Path) -> None:
+        def run(*command: str | Path, **settings: str) -> None:
             # Outside the checkout, so that only the installed package can be imported.
             subprocess.run(command, cwd=folder, env=os.environ | settings, check=True)
 
@@ -54,6 +57,8 @@ def main(which: str) -> None:
         run(installed, "-c", "import jax, jaxrel; print('JAX', jax.__version__, jaxrel.__file__)")
         flags = "--numprocesses=auto", "--maxprocesses=8", "-m", "not exhaustive"
         run(installed, "-m", "pytest", *flags, ROOT / "tests")
+        numerical = (ROOT / "tests" / name for name in NUMERICAL)
+        run(installed, "-m", "pytest", *flags, *numerical, JAXREL_TEST_OPTIMISED="1")
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 # Compiling is nearly all of the suite's time, and these flags make it up to three times quicker.
-# CI's run on the built wheel sets the variable, so that XLA's usual code is tested too.
+# CI repeats the numerical tests with the variable set, so that XLA's usual code is tested too.
 if not os.environ.get("JAXREL_TEST_OPTIMISED"):
     flags = [os.environ.get("XLA_FLAGS", ""), "--xla_backend_optimization_level=0"]
     flags.append("--xla_cpu_parallel_codegen_split_count=1")  # the other cores have their own tests
