@@ -3,6 +3,7 @@
 import functools
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -53,7 +54,7 @@ def _with_keys(design: Design) -> Draw:
 @rel.batched
 def _rejects(sample: Samples) -> Array:
     pvalue = rel.anderson_darling(rel.Weibull, sample.data, *sample.arguments, REPLICATIONS).pvalue
-    return (pvalue < LEVELS + 0.01) + 0 * pvalue  # NaN stays NaN
+    return jnp.where(jnp.isnan(pvalue), jnp.nan, pvalue < LEVELS + 0.01)  # clear of rounding
 
 
 def _percents(outcomes: np.ndarray) -> str:
